@@ -1,0 +1,122 @@
+"""The compiled core. Private: names here may change in any release.
+
+A point `x` holds the free parameters; `points` is (n, parameters). Pulsars and processes are numbered
+as in the layout. Heavy calls release the GIL, and all may be made from several threads.
+"""
+
+from collections.abc import Callable, Sequence
+
+from ptagp.arrays import Floats
+
+def instruction_sets() -> list[str]:
+    """Those that this processor runs, best first."""
+
+def instruction_set() -> str:
+    """The one that new models use: the best, unless the variable PTAGP_ISA names another."""
+
+class Prior:
+    def __init__(self, kind: str, first: float, second: float) -> None: ...
+
+class Process:
+    def __init__(
+        self,
+        *,
+        kind: str,
+        parameters: Sequence[int],
+        frequencies: Floats,
+        scale: Floats,
+        function: Callable[..., Floats] | None,
+        columns_per_mode: int,
+        common: bool,
+        correlation: Floats | None,
+    ) -> None: ...
+
+class Pulsar:
+    def __init__(
+        self,
+        *,
+        toas: Floats,
+        residuals: Floats,
+        uncertainties: Floats,
+        chromatic_ratio: Floats,
+        design: Floats,
+        basis: Floats,
+        column_index: Sequence[int],
+        scaled_equad: bool,
+        groups: Sequence[tuple[int, int, int]],
+        group: Sequence[int],
+        epoch: Sequence[int],
+        jittered: Sequence[bool],
+        terms: Sequence[tuple[int, int, int]],
+        delays: Sequence[tuple[str, Sequence[int], Floats]],
+    ) -> None: ...
+
+class Model:
+    def __init__(
+        self,
+        priors: Sequence[Prior],
+        constants: Sequence[float],
+        processes: Sequence[Process],
+        pulsars: Sequence[Pulsar],
+    ) -> None: ...
+    @property
+    def instruction_set(self) -> str: ...
+    def log_likelihood(self, points: Floats, threads: int = 1) -> Floats:
+        """(n,) the normalised density of Gᵀy, G being an orthonormal complement of the timing model."""
+
+    def pulsar_log_likelihoods(self, points: Floats, without: int = -1, threads: int = 1) -> Floats:
+        """(n, pulsars) each pulsar alone, keeping its Γ_aa φ of every process but `without`."""
+
+    def variances(self, x: Floats, process: int) -> Floats:
+        """(modes,) φ in s²."""
+
+    def delay(self, x: Floats, pulsar: int) -> Floats:
+        """(toas,) the sum of the pulsar's deterministic delays."""
+
+    def whiten(self, x: Floats, pulsar: int, columns: Floats) -> Floats:
+        """(toas, k) N^-½ columns, with the symmetric root of the white covariance, ECORR included."""
+
+    def projection(self, x: Floats, pulsar: int) -> tuple[Floats, Floats]:
+        """FᵀWF and FᵀW(y - delay) over the pulsar's bases (see `basis_offsets`)."""
+
+    def process_projection(self, points: Floats, process: int, threads: int = 1) -> tuple[Floats, Floats]:
+        """(n, pulsars, m, m) FᵀC⁻¹F and (n, pulsars, m) FᵀC⁻¹y over a common process's m columns.
+
+        C is the pulsar's whole covariance, that process and the timing model included. Columns that a
+        pulsar lacks are zero.
+        """
+
+class Sampler:
+    def __init__(
+        self,
+        model: Model,
+        *,
+        seed: int,
+        chains: Sequence[int],
+        method: str = "blocked",
+        warmup: int = -1,
+        fault: str = "none",
+    ) -> None:
+        """Start the chains with the given numbers; a chain's draws depend on `seed` and its number alone.
+
+        `method` is "blocked", "spectral", "collapsed" or "metropolis". A negative `warmup` takes the
+        default. `fault` breaks the sampler on purpose, to show that the tests notice.
+        """
+
+    @property
+    def warmup(self) -> int: ...
+    @property
+    def sweeps(self) -> int:
+        """Sweeps made by each chain, warm-up included."""
+
+    def advance(self, sweeps: int, threads: int = 1) -> Floats:
+        """(chains, sweeps, parameters), warm-up sweeps included. Slicing a run changes no draw."""
+
+    def state(self) -> list[dict[str, Floats]]:
+        """Each chain's whole state, as named 1-D arrays whose size is bounded by the warm-up's length."""
+
+    def restore(self, states: Sequence[dict[str, Floats]]) -> None:
+        """Continue from `state()`. Raises ValueError if that does not fit this sampler."""
+
+    def statistics(self) -> list[dict[str, int]]:
+        """By chain: "proposed" and "accepted" since warm-up, and "failed_factorisations" in all."""

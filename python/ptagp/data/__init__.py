@@ -1,0 +1,1 @@
+"""Pulsars, and the files they come from."""

@@ -1,0 +1,1 @@
+"""Noise and signal models, and the model file."""

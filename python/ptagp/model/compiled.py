@@ -1,0 +1,75 @@
+"""Hand a resolved model to the compiled core."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from ptagp import _core
+from ptagp.model.layout import Layout, ProcessLayout, PulsarLayout
+from ptagp.model.priors import LinearExp, Normal, Uniform
+
+_PRIOR_KINDS = {Uniform: "uniform", LinearExp: "linear_exp", Normal: "normal"}
+_ABSENT = -1
+
+
+def compile_layout(layout: Layout) -> _core.Model:
+    """Return the core's form of a model. Its points hold the free parameters in the layout's order."""
+    index = {name: i for i, name in enumerate([*layout.priors, *layout.constants])}
+    priors = [_core.Prior(_PRIOR_KINDS[type(prior)], *astuple(prior)) for prior in layout.priors.values()]
+    return _core.Model(
+        priors,
+        list(layout.constants.values()),
+        [_process(process, index) for process in layout.processes],
+        [_pulsar(pulsar, index) for pulsar in layout.pulsars],
+    )
+
+
+def basis_offsets(layout: PulsarLayout) -> list[int]:
+    """Return where each basis starts among the pulsar's columns in the core, and where the last ends."""
+    widths = [
+        max((term.columns for term in layout.terms if term.basis == basis), default=0)
+        for basis in range(len(layout.bases))
+    ]
+    return np.cumsum([0, *widths]).tolist()
+
+
+def _process(process: ProcessLayout, index: dict[str, int]) -> _core.Process:
+    spectrum = process.spectrum
+    return _core.Process(
+        kind=spectrum.kind,
+        parameters=[index[name] for name in spectrum.parameters],
+        frequencies=spectrum.frequencies,
+        scale=spectrum.scale,
+        function=spectrum.function,
+        columns_per_mode=process.columns_per_mode,
+        common=process.pulsar is None,
+        correlation=process.correlation,
+    )
+
+
+def _pulsar(layout: PulsarLayout, index: dict[str, int]) -> _core.Pulsar:
+    def optional(name: str | None) -> int:
+        return _ABSENT if name is None else index[name]
+
+    toas, white, offsets = layout.pulsar.toas, layout.white, basis_offsets(layout)
+    columns = np.empty((len(toas), offsets[-1]), order="F")
+    column_index = np.empty(offsets[-1], dtype=int)
+    for basis, start, stop in zip(layout.bases, offsets, offsets[1:], strict=False):
+        columns[:, start:stop] = basis.matrix(toas)[:, : stop - start]
+        column_index[start:stop] = optional(basis.free_index)
+    return _core.Pulsar(
+        toas=toas,
+        residuals=layout.residuals,
+        uncertainties=layout.pulsar.toaerrs,
+        chromatic_ratio=layout.chromatic_ratio,
+        design=layout.design,
+        basis=columns,
+        column_index=column_index.tolist(),
+        scaled_equad=white.convention == "t2",
+        groups=[(index[group.efac], optional(group.equad), optional(group.ecorr)) for group in white.groups],
+        group=white.group.tolist(),
+        epoch=white.epoch.tolist(),
+        jittered=white.jittered.tolist(),
+        terms=[(term.process, offsets[term.basis], term.columns) for term in layout.terms],
+        delays=[(d.kind, [index[name] for name in d.parameters], d.weights) for d in layout.delays],
+    )
