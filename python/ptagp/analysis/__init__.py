@@ -1,0 +1,1 @@
+"""From a run to a result: detection statistics, limits, reconstruction and the report."""

@@ -1,0 +1,58 @@
+"""The `ptagp` command."""
+
+import importlib
+import io
+import os as _os  # the submodule of the `os` command takes the plain name
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from ptagp._version import __version__
+from ptagp.cli.display import tell
+from ptagp.errors import InputError
+
+# Each command is "module:function" within this package, listed in the order that --help shows.
+COMMANDS: dict[str, str] = {
+}
+
+BAD_INPUT = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. A command returns a status, or None for success."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            status = _app()(arguments, exit_on_error=False, print_error=False)
+    except (InputError, CycloptsError) as error:
+        tell(f"error: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would fail again on flushing at exit.
+        _os.dup2(_os.open(_os.devnull, _os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    return status or 0
+
+
+def _app() -> App:
+    app = App(
+        name="ptagp",
+        help="Bayesian Gaussian-process analysis of pulsar-timing data.",
+        version=__version__,
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for place, (name, target) in enumerate(COMMANDS.items()):
+        module, function = target.split(":")
+        command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+        app.command(command, name=name, sort_key=place)
+    return app

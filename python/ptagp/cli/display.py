@@ -1,0 +1,38 @@
+"""Messages and tables. Whatever is passed in is shown as text, never read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: object) -> str:
+    """Return `text` with control characters escaped, so that a name cannot command the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def say(text: object = "") -> None:
+    """Print a result on standard output."""
+    print(printable(text), flush=True)
+
+
+def tell(text: object) -> None:
+    """Print a remark on standard error."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
+    """Print aligned columns, the first `left` of them flush left. No cell is cut or wrapped."""
+    cells = [[printable(cell) for cell in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        padded = [c.ljust(widths[i]) if i < left else c.rjust(widths[i]) for i, c in enumerate(row)]
+        say("  ".join(padded).rstrip())
+
+
+def duration(seconds: float) -> str:
+    """Return a length of time in the unit that suits it."""
+    if seconds < 10:
+        return f"{seconds:.1f} s"
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
