@@ -1,0 +1,259 @@
+"""Evaluate a model's parts at one point: spectra, delays, white noise, bases and their prior.
+
+Nothing here calls the compiled core, so that each can be checked against the other.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, assert_never
+
+import numpy as np
+from scipy import sparse
+
+from ptagp.arrays import Floats, Ints
+from ptagp.errors import InputError
+from ptagp.model.layout import DelayLayout, Layout, ProcessLayout, PulsarLayout, SpectrumLayout
+
+if TYPE_CHECKING:
+    from ptagp.model.model import Model
+
+DAY = 86400.0
+YEAR = 365.25 * DAY
+
+# Every parameter by name, the constants included.
+Point = Mapping[str, float]
+
+
+def resolve(model: "Model", values: Mapping[str, float]) -> Point:
+    """Check the values of the free parameters, and add the model's constants."""
+    free = zip(model.layout.priors, model.point(values).tolist(), strict=True)
+    return {**model.layout.constants, **dict(free)}
+
+
+def independent_sets(layout: Layout) -> list[list[int]]:
+    """Split the pulsars into sets whose likelihoods multiply."""
+    pulsars = range(len(layout.pulsars))
+    if any(process.correlation is not None for process in layout.processes):
+        return [list(pulsars)]
+    return [[pulsar] for pulsar in pulsars]
+
+
+def powerlaw_density(frequencies: Floats | float, log10_A: float, gamma: float) -> Floats:
+    """Return the one-sided spectral density in s²/Hz."""
+    return 10.0 ** (2 * log10_A) / (12 * np.pi**2) * YEAR**3 * (np.asarray(frequencies) * YEAR) ** -gamma
+
+
+def mode_variances(spectrum: SpectrumLayout, point: Point) -> Floats:
+    """Return the (modes,) prior variances φ in s²."""
+    x, f = [point[name] for name in spectrum.parameters], spectrum.frequencies
+    match spectrum.kind:
+        case "powerlaw":
+            shape = powerlaw_density(f, *x)
+        case "broken_powerlaw":
+            log10_A, gamma, delta, log10_fb, kappa = x
+            bend = kappa * np.logaddexp(0, np.log(f / 10**log10_fb) / kappa)
+            shape = powerlaw_density(f, log10_A, gamma) * np.exp((gamma - delta) * bend)
+        case "turnover":
+            log10_A, gamma, lf0, kappa, beta = x
+            bend = np.logaddexp(0, kappa * np.log(10**lf0 / f))
+            shape = powerlaw_density(f, log10_A, gamma) * np.exp(-2 * beta * bend)
+        case "free" | "flat":
+            shape = 100.0 ** np.array(x or [0.0])
+        case "function":
+            assert spectrum.function is not None
+            shape = np.asarray(spectrum.function(f, *x), dtype=float)
+        case _:
+            assert_never(spectrum.kind)
+    return spectrum.scale * shape
+
+
+def column_variances(process: ProcessLayout, point: Point) -> Floats:
+    """Return the prior variance in s² of each of a process's weights."""
+    variances = mode_variances(process.spectrum, point)
+    if not np.all(np.isfinite(variances) & (variances >= 0)):
+        raise InputError(f"process {process.name!r} has a negative or non-finite variance at these values")
+    return np.repeat(variances, process.columns_per_mode)
+
+
+def _delay(delay: DelayLayout, pulsar: PulsarLayout, point: Point) -> Floats:
+    x, toas = [point[name] for name in delay.parameters], pulsar.pulsar.toas
+    match delay.kind:
+        case "linear":
+            return delay.weights * x[0]
+        case "dip":
+            log10_amplitude, t0, log10_tau, index = x
+            elapsed = toas - t0 * DAY
+            shape = (elapsed >= 0) * np.exp(-np.abs(elapsed) / (10**log10_tau * DAY))
+        case "annual":
+            log10_amplitude, phase, index = x
+            shape = np.sin(2 * np.pi * toas / YEAR + phase)
+        case _:
+            assert_never(delay.kind)
+    return delay.weights * 10**log10_amplitude * pulsar.chromatic_ratio**index * shape
+
+
+def residuals(pulsar: PulsarLayout, point: Point) -> Floats:
+    """Return the (toas,) residuals less the deterministic delays."""
+    return pulsar.residuals - sum(_delay(delay, pulsar, point) for delay in pulsar.delays)
+
+
+def squared(name: str | None, point: Point) -> float:
+    """Return the square of an EQUAD or ECORR, in s², or zero if the model has none."""
+    return 0.0 if name is None else 100.0 ** point[name]
+
+
+def toa_variances(pulsar: PulsarLayout, point: Point) -> Floats:
+    """Return the (toas,) variances that EFAC and EQUAD give."""
+    white = pulsar.white
+    efac2 = np.array([point[group.efac] ** 2 for group in white.groups])[white.group]
+    equad2 = np.array([squared(group.equad, point) for group in white.groups])[white.group]
+    radiometer = pulsar.pulsar.toaerrs**2
+    variances = efac2 * (radiometer + equad2) if white.convention == "t2" else efac2 * radiometer + equad2
+    if not np.all(np.isfinite(variances) & (variances > 0)):
+        raise InputError(f"{pulsar.pulsar.name}: a white-noise variance is zero or infinite at these values")
+    return variances
+
+
+def epoch_variances(pulsar: PulsarLayout, point: Point) -> Floats:
+    """Return the (epochs,) ECORR², zero where an epoch has no jitter."""
+    white = pulsar.white
+    variances = np.zeros(len(white.jittered))
+    variances[white.epoch] = np.array([squared(group.ecorr, point) for group in white.groups])[white.group]
+    return variances * white.jittered
+
+
+def exploder(epoch: Ints) -> sparse.csr_array:
+    """Return the (toas, epochs) matrix U that copies an epoch's value to each of its TOAs."""
+    return sparse.csr_array((np.ones(len(epoch)), (np.arange(len(epoch)), epoch)))
+
+
+def jittered_epochs(pulsar: PulsarLayout) -> Ints:
+    """Return the epochs that have an ECORR."""
+    white = pulsar.white
+    has_ecorr = np.array([group.ecorr is not None for group in white.groups])[white.group]
+    return np.unique(white.epoch[has_ecorr & white.jittered[white.epoch]])
+
+
+@dataclass(frozen=True)
+class WhiteCovariance:
+    """``D = diag(variances) + U diag(jitter) Uᵀ``, which has one block an epoch."""
+
+    variances: Floats  # (toas,)
+    jitter: Floats  # (epochs,)
+    exploder: sparse.csr_array
+
+    @classmethod
+    def of(cls, pulsar: PulsarLayout, point: Point, *, with_jitter: bool = True) -> "WhiteCovariance":
+        """Evaluate a pulsar's white noise."""
+        jitter = epoch_variances(pulsar, point) * with_jitter
+        return cls(toa_variances(pulsar, point), jitter, exploder(pulsar.white.epoch))
+
+    def dense(self) -> Floats:
+        """Return the (toas, toas) matrix."""
+        blocks = self.exploder @ sparse.diags_array(self.jitter) @ self.exploder.T
+        return (blocks + sparse.diags_array(self.variances)).toarray()
+
+    def multiply(self, columns: Floats) -> Floats:
+        """Return D times the (toas, k) columns."""
+        shared = self.jitter[:, None] * (self.exploder.T @ columns)
+        return self.variances[:, None] * columns + self.exploder @ shared
+
+    def solve(self, columns: Floats) -> Floats:
+        """Return D⁻¹ times the columns, which may be sparse, by the inverse of each block."""
+        weights = sparse.diags_array(1 / self.variances)
+        inverse_alpha = sparse.diags_array(self.jitter / (1 + self._jitter_to_white()))
+        weighted = weights @ columns
+        if not self.jitter.any():
+            return weighted
+        return weighted - (weights @ self.exploder @ inverse_alpha) @ (self.exploder.T @ weighted)
+
+    def gram(self, columns: Floats | sparse.csr_array) -> Floats:
+        """Return ``columnsᵀ D⁻¹ columns``."""
+        products = columns.T @ self.solve(columns)
+        return products.toarray() if isinstance(products, sparse.sparray) else products
+
+    def log_determinant(self) -> float:
+        """Return ln det D."""
+        return float(np.log(self.variances).sum() + np.log1p(self._jitter_to_white()).sum())
+
+    def _jitter_to_white(self) -> Floats:
+        return self.jitter * (self.exploder.T @ (1 / self.variances))
+
+
+def basis_widths(pulsar: PulsarLayout) -> list[int]:
+    """Return how many columns of each basis some process uses."""
+    widths = [0] * len(pulsar.bases)
+    for term in pulsar.terms:
+        widths[term.basis] = max(widths[term.basis], term.columns)
+    return widths
+
+
+def free_chromatic_factor(pulsar: PulsarLayout, basis: int, point: Point) -> Floats:
+    """Return the (toas,) factor that a free chromatic index puts on a basis; ones if it has none."""
+    name = pulsar.bases[basis].free_index
+    return pulsar.chromatic_ratio ** (0.0 if name is None else point[name])
+
+
+def basis_columns(pulsar: PulsarLayout, basis: int, point: Point) -> Floats:
+    """Return one basis at the TOAs."""
+    columns = pulsar.bases[basis].matrix(pulsar.pulsar.toas)
+    return columns * free_chromatic_factor(pulsar, basis, point)[:, None]
+
+
+def stacked_basis(pulsar: PulsarLayout, point: Point, *, with_jitter: bool = False) -> Floats:
+    """Return the (toas, columns) bases side by side, and then the jittered epochs if asked."""
+    parts = [basis_columns(pulsar, basis, point)[:, :n] for basis, n in enumerate(basis_widths(pulsar))]
+    if with_jitter:
+        parts.append(exploder(pulsar.white.epoch)[:, jittered_epochs(pulsar)].toarray())
+    return np.hstack([np.empty((len(pulsar.residuals), 0)), *parts])
+
+
+def stacked_width(pulsar: PulsarLayout, *, with_jitter: bool = False) -> int:
+    """Return the number of columns in `stacked_basis`."""
+    return sum(basis_widths(pulsar)) + (len(jittered_epochs(pulsar)) if with_jitter else 0)
+
+
+def correlation_root(process: ProcessLayout, pulsars: Sequence[int]) -> Floats:
+    """Return a (pulsars, rank) matrix B with orthogonal columns and ``B Bᵀ = Γ`` over these pulsars."""
+    if process.correlation is None:
+        return np.eye(len(pulsars))
+    eigenvalues, eigenvectors = np.linalg.eigh(process.correlation[np.ix_(pulsars, pulsars)])
+    # An eigenvalue that is only rounding would give a loud monopole an uncorrelated part.
+    kept = eigenvalues > 8 * len(pulsars) * np.finfo(float).eps * eigenvalues[-1]
+    return eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])
+
+
+def prior_root(
+    layout: Layout, members: Sequence[int], point: Point, *, with_jitter: bool = False
+) -> sparse.csr_array:
+    """Return P, where ``P Pᵀ`` is the prior covariance of the weights of the members' stacked bases.
+
+    The rows follow `stacked_basis`, pulsar after pulsar. Working with P needs no inverse of the prior,
+    which a monopole or a dipole does not have.
+    """
+    places: dict[int, list[tuple[int, int, int]]] = {}  # process -> (pulsar, first row, columns)
+    entries: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+    rows = columns = 0
+    for member in members:
+        pulsar = layout.pulsars[member]
+        starts = np.cumsum([rows, *basis_widths(pulsar)]).tolist()
+        for term in pulsar.terms:
+            places.setdefault(term.process, []).append((member, starts[term.basis], term.columns))
+        rows = starts[-1]
+        if with_jitter:
+            ecorr = np.sqrt(epoch_variances(pulsar, point)[jittered_epochs(pulsar)])
+            entries.append((rows + np.arange(len(ecorr)), columns + np.arange(len(ecorr)), ecorr))
+            rows, columns = rows + len(ecorr), columns + len(ecorr)
+    for index, holders in places.items():
+        process = layout.processes[index]
+        deviations = np.sqrt(column_variances(process, point))
+        root = correlation_root(process, [member for member, _, _ in holders])
+        longest = max(width for _, _, width in holders)
+        for (_, start, width), loadings in zip(holders, root, strict=True):
+            modes = np.arange(width)
+            for source in np.flatnonzero(loadings):
+                first = columns + source * longest
+                entries.append((start + modes, first + modes, loadings[source] * deviations[:width]))
+        columns += longest * root.shape[1]
+    row, column, data = (np.concatenate(part) for part in zip(*entries, strict=True))
+    return sparse.csr_array((data, (row, column)), shape=(rows, columns))
