@@ -13,9 +13,11 @@ from cyclopts import App, CycloptsError, Parameter
 from ptagp._version import __version__
 from ptagp.cli.display import tell
 from ptagp.errors import InputError
+from ptagp.sampling.signals import Terminated
 
 # Each command is "module:function" within this package, listed in the order that --help shows.
 COMMANDS: dict[str, str] = {
+    "convert": "convert:convert",
 }
 
 BAD_INPUT = 2
@@ -32,9 +34,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, CycloptsError) as error:
         tell(f"error: {error}")
         return BAD_INPUT
-    except KeyboardInterrupt:
-        tell("Interrupted.")
+    except KeyboardInterrupt as interruption:
+        tell(f"Interrupted. {interruption}".strip())
         return 128 + signal.SIGINT
+    except Terminated as termination:
+        tell(f"Terminated. {termination}".strip())
+        return 128 + signal.SIGTERM
     except BrokenPipeError:
         # The reader has gone, as with `| head`. Python would fail again on flushing at exit.
         _os.dup2(_os.open(_os.devnull, _os.O_WRONLY), sys.stdout.fileno())

@@ -27,9 +27,9 @@ def as_pulsar(pulsar: Any) -> Pulsar:
     if isinstance(pulsar, Pulsar):
         return pulsar
     if is_pint_pair(pulsar):
-        from ptagp.data.from_pint import from_pint
+        from ptagp.data.from_pint import from_users_pint
 
-        return from_pint(*sorted(pulsar, key=lambda part: hasattr(part, "ntoas")))
+        return from_users_pint(*sorted(pulsar, key=lambda part: hasattr(part, "ntoas")))
     if missing := [name for name in _NEEDED if not hasattr(pulsar, name)]:
         raise InputError(
             "expected a ptagp, enterprise or discovery pulsar, or PINT's (model, toas), but got "

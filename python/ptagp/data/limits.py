@@ -8,6 +8,7 @@ MAX_FEATHER_BYTES = 8 * 2**30  # on disk, and again once unpacked
 MAX_TOAS = 2_000_000  # in one pulsar
 MAX_DESIGN_COLUMNS = 20_000
 MAX_DESIGN_ENTRIES = 500_000_000  # TOAs times columns: 4 GB
+MAX_FLAGS = 1_000  # different ones in a tim file
 MAX_FLAG_BYTES = 1_000  # one value of one flag
 MAX_PULSARS = 2_000
 MAX_MODES = 5_000  # of one process

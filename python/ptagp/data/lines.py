@@ -10,7 +10,7 @@ from ptagp.data.text import StrPath, read_text, user_path
 from ptagp.errors import InputError
 
 # A `#` that starts a word, or tempo's `C` at the start of a line.
-COMMENT = r"(?:^|\s)#|^\s*(?:C|c|CC)(?:\s|$)"
+COMMENT = r"(?:^|\s)#|^\s*CC?(?:\s|$)"
 _COMMENT = re.compile(COMMENT)
 
 

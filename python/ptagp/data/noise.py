@@ -28,7 +28,7 @@ PAR_WHITE = {
     "ECORR": "log10_ecorr",
     "TNECORR": "log10_ecorr",
 }
-_PAR_PLAIN = {
+PAR_PLAIN = {
     "TNGLOBALEF": "efac",
     "TNGLOBALEQ": "log10_tnequad",
     "TNREDAMP": "red_noise_log10_A",
@@ -74,6 +74,11 @@ def read_noise(path: StrPath) -> NoiseValues:
     return values
 
 
+def read_noises(paths: Iterable[StrPath]) -> NoiseValues:
+    """Return the values of several noise files, which must agree where they overlap."""
+    return _collect((name, value, str(path)) for path in paths for name, value in read_noise(path).items())
+
+
 def noise_values(values: Any, where: object) -> NoiseValues:
     """Check a noise dictionary. NaN becomes None, and a number in quotes a number."""
     if not isinstance(values, Mapping):
@@ -117,10 +122,10 @@ def _from_par_line(line: Line, pulsar: str) -> Iterator[tuple[str, float, str]]:
                 raise InputError(f"{line.where}: {key} is in µs and cannot be negative, got {value}")
             value = math.log10(value) - 6 if value > 0 else LOG10_OF_ZERO
         yield f"{pulsar}_{words[2]}_{PAR_WHITE[key]}", value, line.where
-    elif key in _PAR_PLAIN or key in ("RNAMP", "RNIDX"):
+    elif key in PAR_PLAIN or key in ("RNAMP", "RNIDX"):
         value = require_number(words[1] if len(words) > 1 else "", key, line.where)
-        if key in _PAR_PLAIN:
-            yield f"{pulsar}_{_PAR_PLAIN[key]}", value, line.where
+        if key in PAR_PLAIN:
+            yield f"{pulsar}_{PAR_PLAIN[key]}", value, line.where
         elif key == "RNIDX":
             yield f"{pulsar}_red_noise_gamma", -value, line.where
         elif value > 0:
@@ -130,7 +135,9 @@ def _from_par_line(line: Line, pulsar: str) -> Iterator[tuple[str, float, str]]:
 def _from_table(lines: Sequence[Line], path: Path) -> Iterator[tuple[str, float | None, str]]:
     """Read lines of a name and a value, where the name is PAL2's or enterprise's."""
     for line in lines:
-        if (line.key in PAR_WHITE and len(line.words) > 2) or line.key in _PAR_PLAIN:
+        if line.key == "C":
+            continue
+        if (line.key in PAR_WHITE and len(line.words) > 2) or line.key in PAR_PLAIN:
             yield from _from_par_line(line, _pulsar_of(path))
             continue
         *start, word = line.text.rsplit(None, 1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptagp.arrays import Floats
+from ptagp.arrays import Bools, Floats, Ints
 from ptagp.data import checks
 from ptagp.data.flags import Flags, PackedStrings, Strings, as_flags, backends_from
 from ptagp.data.limits import MAX_FLAG_BYTES, check_limit, check_shape
@@ -129,11 +129,8 @@ class Pulsar:
             )
         if keep.all():
             return self
-        per_toa = ("toas", "residuals", "toaerrs", "freqs", "backend_flags", "telescope", *OPTIONAL_ARRAYS)
-        changes: dict[str, Any] = {
-            name: values[keep] for name in per_toa if (values := getattr(self, name)) is not None
-        }
-        design = self.design[keep]
+        changes = rows_of(self, keep)
+        design = changes.pop("design")
         used = design.any(axis=0)
         if self.design_names is not None:
             changes["design_names"] = tuple(self.design_names[column] for column in np.flatnonzero(used))
@@ -215,6 +212,21 @@ class Pulsar:
                 raise InputError(f"{len(names)} design_names for {self.design.shape[1]} columns")
         self._set("noisedict", noise_values({} if self.noisedict is None else self.noisedict, "noisedict"))
         self._set("metadata", dict(self.metadata))
+
+
+def rows_of(pulsar: Pulsar, rows: Bools | Ints) -> dict[str, Any]:
+    """Return these rows of each per-TOA array, by field. The flags are not among them."""
+    names = (
+        "toas",
+        "residuals",
+        "toaerrs",
+        "freqs",
+        "design",
+        "backend_flags",
+        "telescope",
+        *OPTIONAL_ARRAYS,
+    )
+    return {name: values[rows] for name in names if (values := getattr(pulsar, name)) is not None}
 
 
 def _packed(values: Any, name: str, count: int) -> PackedStrings:

@@ -21,7 +21,7 @@ _MARKS = (
 )
 _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _ARCHIVE_STARTS = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII)
 
 
 def user_path(path: StrPath) -> Path:
@@ -78,8 +78,13 @@ def read_text(path: StrPath, *, limit: int = MAX_SETTINGS_BYTES, comment: str | 
 
 def parse_number(word: str) -> float | None:
     """Return the value of a decimal number, Fortran's ``1.5D-3`` included, or None if it is not one."""
-    word = word.replace("\N{MINUS SIGN}", "-")
-    return float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else None
+    word = plain_number(word)
+    return float(word) if _NUMBER.fullmatch(word) else None
+
+
+def plain_number(word: str) -> str:
+    """Return a number as Python spells it, with all its digits."""
+    return word.replace("\N{MINUS SIGN}", "-").lower().replace("d", "e")
 
 
 def require_number(word: str, what: str, where: str) -> float:

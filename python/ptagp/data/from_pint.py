@@ -1,0 +1,162 @@
+"""A pulsar from PINT's timing model and TOAs."""
+
+import copy
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.data import limits
+from ptagp.data.checks import DAY
+from ptagp.data.lines import own_lines
+from ptagp.data.noise import PAR_PLAIN, PAR_WHITE, NoiseValues, par_noise
+from ptagp.data.pulsar import Pulsar
+from ptagp.errors import InputError
+
+# The bodies that PINT locates, and their rows in `planetssb`.
+_PLANETS = {"venus": 1, "earth": 2, "jupiter": 4, "saturn": 5, "uranus": 6, "neptune": 7}
+
+
+def from_users_pint(model: Any, toas: Any) -> Pulsar:
+    """Convert a user's own objects, leaving them as they are."""
+    model, toas = copy.deepcopy(model), copy.deepcopy(toas)  # PINT adds to both as it computes
+    with quiet_pint(), using_ephemeris(toas.ephem or model.EPHEM.value or "de421") as ephemeris:
+        if "obs_earth_pos" not in toas.table.colnames:
+            toas.compute_posvels(ephemeris, planets=True)
+        return from_pint(model, toas, name=model.PSR.value)
+
+
+def from_pint(model: Any, toas: Any, *, name: str, source: tuple[Path, ...] = ()) -> Pulsar:
+    """Return the pulsar, in the order of `toas`, which must have the planets' positions."""
+    from astropy.constants import c
+    from pint.residuals import Residuals
+
+    if not hasattr(model, "ssb_to_psb_xyz_ICRS"):
+        raise InputError(f"{source[0] if source else name}: the timing model gives no position on the sky")
+    limits.check_shape(toas.ntoas, len(model.free_params), name)
+    residuals = Residuals(toas, model).time_resids.to_value("s").astype(float)
+    design, design_names, _ = model.designmatrix(toas)
+    days = model.get_barycentric_toas(toas).to_value("d").astype(float)
+
+    def barycentric(body: str) -> Floats:
+        return ((toas.table[f"obs_{body}_pos"].quantity + toas.table["ssb_obs_pos"].quantity) / c).to_value(
+            "s"
+        )
+
+    sun, planets = np.full((toas.ntoas, 6), np.nan), np.full((toas.ntoas, 9, 6), np.nan)
+    sun[:, :3] = barycentric("sun")
+    for body, row in _PLANETS.items():
+        if f"obs_{body}_pos" in toas.table.colnames:
+            planets[:, row, :3] = barycentric(body)
+
+    flags = [dict(row) for row in toas.table["flags"]]
+    flag_names = dict.fromkeys(flag for row in flags for flag in row)
+    notes: list[str] = []
+    # Residuals with no connection to the model spread evenly over a turn, with a median size of a quarter.
+    if np.median(np.abs(residuals)) * float(model.F0.value) > 0.1:
+        notes.append(
+            "the residuals are a large part of the spin period, so pulses may be miscounted: check that "
+            "the par file fits these TOAs, and its UNITS"
+        )
+    if "tim_jump" in flag_names and not any(
+        getattr(model[p], "key", None) == "-tim_jump" for p in model.params
+    ):
+        notes.append(
+            "the tim file's JUMPs are not in the timing model; call model.jump_flags_to_params(toas)"
+        )
+    return Pulsar(
+        name=name,
+        toas=days * DAY,
+        stoas=toas.get_mjds().to_value("d") * DAY,
+        residuals=residuals,
+        toaerrs=toas.get_errors().to_value("s"),
+        freqs=model.barycentric_radio_freq(toas).to_value("MHz"),
+        design=design,
+        design_names=design_names,
+        pos=np.asarray(model.ssb_to_psb_xyz_ICRS()),
+        pos_t=np.broadcast_to(np.asarray(model.ssb_to_psb_xyz_ICRS(epoch=days)), (toas.ntoas, 3)),
+        sunssb=sun,
+        planetssb=planets,
+        telescope=toas.get_obss(),
+        flags={flag: np.array([row.get(flag, "") for row in flags]) for flag in flag_names},
+        noisedict=_noise(model, name, notes),
+        metadata=_metadata(model, design_names),
+        notes=tuple(notes),
+        source=source,
+    )
+
+
+@contextmanager
+def quiet_pint() -> Iterator[None]:
+    """Silence PINT's log, which by default prints every step."""
+    from loguru import logger
+
+    logger.disable("pint")
+    try:
+        yield
+    finally:
+        logger.enable("pint")
+
+
+@contextmanager
+def using_ephemeris(ephemeris: str | Path) -> Iterator[str]:
+    """Load an ephemeris by name or from a file, yield PINT's name for it, and restore the one before."""
+    from astropy.coordinates import solar_system_ephemeris as current
+    from pint import solar_system_ephemerides as kernels
+
+    name, before = os.fspath(ephemeris).lower(), current.get()
+    # PINT does not switch back to a local file that it has loaded once, unless it forgets that it did.
+    known = kernels.loaded_ephems.pop(name, None)
+    path = ephemeris if isinstance(ephemeris, Path) else known
+    try:
+        try:
+            if path is None:
+                kernels.load_kernel(name)
+            else:
+                current.set(os.fspath(path))
+                kernels.loaded_ephems[name] = path
+        except Exception as error:  # from the network, or from a damaged file
+            hint = "" if path else ". Offline, give the path of a .bsp file as the ephemeris"
+            raise InputError(f"the ephemeris {ephemeris} cannot be loaded: {error}{hint}") from error
+        yield name
+    finally:
+        kernels.loaded_ephems.pop(name, None)
+        if known is not None:
+            kernels.loaded_ephems[name] = known
+        current.set(before)
+
+
+def _noise(model: Any, name: str, notes: list[str]) -> NoiseValues:
+    # PINT copies each TNEQ to an EQUAD, and so applies it in tempo2's convention. The model is what counts.
+    parameters = [model[p] for p in model.get_params_of_component_type("NoiseComponent")]
+    text = "".join(p.as_parfile_line() for p in parameters if not p.name.startswith("TNEQ"))
+    wanted = {*PAR_WHITE, *PAR_PLAIN, "RNAMP", "RNIDX"}
+    try:
+        return par_noise([line for line in own_lines(Path("PINT's model"), text) if line.key in wanted], name)
+    except InputError as error:
+        notes.append(f"the timing model's noise values are not used: {error}")
+        return {}
+
+
+def _metadata(model: Any, fitted: list[str]) -> dict[str, Any]:
+    """Return what enterprise keeps of the timing model."""
+    dmx = {
+        name: {
+            "DMX": float(model[name].value),
+            "DMXerr": None if (error := model[name].uncertainty_value) is None else float(error),
+            "DMXR1": float(model[name.replace("DMX_", "DMXR1_")].value),
+            "DMXR2": float(model[name.replace("DMX_", "DMXR2_")].value),
+            "fit": True,
+        }
+        for name in fitted
+        if name.startswith("DMX_")
+    }
+    return {
+        "dm": float(model.DM.value or 0) if "DM" in model.params else 0.0,
+        "dmx": dmx or None,
+        "setpars": [name for name in model.params if name not in fitted],
+    }
