@@ -9,6 +9,17 @@ from ptagp.data.foreign import as_pulsar
 from ptagp.data.noise import read_noise
 from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
+from ptagp.model.correlations import AnisotropicSky, CorrelationMatrix
+from ptagp.model.delays import Annual, Dip, KnownSignal, SolarWind
+from ptagp.model.file import load_model
+from ptagp.model.mock import mock_pulsars
+from ptagp.model.model import Model
+from ptagp.model.priors import LinearExp, Normal, Uniform
+from ptagp.model.process import Process
+from ptagp.model.selection import Selection
+from ptagp.model.spectra import BrokenPowerLaw, FlatSpectrum, FreeSpectrum, PowerLaw, Turnover, UserSpectrum
+from ptagp.model.white import Ecorr, WhiteNoise
+from ptagp.simulation import simulate
 
 if TYPE_CHECKING:
     from ptagp import exact as exact
@@ -22,11 +33,34 @@ else:
 
 
 __all__ = [
+    "AnisotropicSky",
+    "Annual",
+    "BrokenPowerLaw",
+    "CorrelationMatrix",
+    "Dip",
+    "Ecorr",
+    "FlatSpectrum",
+    "FreeSpectrum",
     "InputError",
+    "KnownSignal",
+    "LinearExp",
+    "Model",
+    "Normal",
+    "PowerLaw",
+    "Process",
     "Pulsar",
+    "Selection",
+    "SolarWind",
+    "Turnover",
+    "Uniform",
+    "UserSpectrum",
+    "WhiteNoise",
     "__version__",
     "as_pulsar",
+    "load_model",
+    "mock_pulsars",
     "read_noise",
     "read_pulsar",
+    "simulate",
     "write_pulsar",
 ]

@@ -1,30 +1,133 @@
 """Priors of single parameters."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ptagp.arrays import Floats
+from ptagp.errors import InputError
+from ptagp.model import checks
+
+_LN10 = math.log(10)
+
+
+class _Distribution:
+    def quantile(self, level: ArrayLike) -> Floats:
+        """Return the values below which the shares `level` of the prior lie."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...] | None = None) -> Floats:
+        """Return draws of shape `size`, or one number."""
+        return self.quantile(rng.random(size))
 
 
 @dataclass(frozen=True)
-class Uniform:
+class _Bounded(_Distribution):
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        low, high = checks.number("a prior's bound", self.low), checks.number("a prior's bound", self.high)
+        if low >= high:
+            hint = "write a single number for a constant" if low == high else "it is reversed"
+            raise InputError(f"a prior needs low below high, got [{low:g}, {high:g}]: {hint}")
+        checks.number("a prior's width", high - low)
+        checks.settle(self, low=low, high=high)
+
+    def _inside(self, x: Floats, log_density: Floats | float) -> Floats:
+        return np.where((self.low <= x) & (x <= self.high), log_density, -np.inf)[()]
+
+
+@dataclass(frozen=True)
+class Uniform(_Bounded):
     """Uniform between `low` and `high`."""
 
-    low: float
-    high: float
+    def log_density(self, x: ArrayLike) -> Floats:
+        """Return the natural logarithm of the normalised density at each `x`."""
+        return self._inside(np.asarray(x, dtype=float), -math.log(self.high - self.low))
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        return self.low + (self.high - self.low) * np.asarray(level, dtype=float)
 
 
 @dataclass(frozen=True)
-class LinearExp:
+class LinearExp(_Bounded):
     """Uniform in ``10**x`` for `x` between `low` and `high`: the prior of an upper limit."""
 
-    low: float
-    high: float
+    def log_density(self, x: ArrayLike) -> Floats:
+        """Return the natural logarithm of the normalised density at each `x`."""
+        x = np.asarray(x, dtype=float)
+        return self._inside(x, _LN10 * (x - self.high) + math.log(_LN10 / self._mass()))
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        share = 10.0 ** (self.low - self.high) + self._mass() * np.asarray(level, dtype=float)
+        with np.errstate(divide="ignore"):
+            return np.clip(self.high + np.log10(share), self.low, self.high)
+
+    def _mass(self) -> float:
+        return -math.expm1(_LN10 * (self.low - self.high))
 
 
 @dataclass(frozen=True)
-class Normal:
+class Normal(_Distribution):
     """Gaussian, with standard deviation `sigma`."""
 
     mean: float
     sigma: float
 
+    def __post_init__(self) -> None:
+        mean = checks.number("a normal prior's mean", self.mean)
+        checks.settle(self, mean=mean, sigma=checks.positive("a normal prior's sigma", self.sigma))
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        """Return the natural logarithm of the normalised density at each `x`."""
+        z = (np.asarray(x, dtype=float) - self.mean) / self.sigma
+        return -0.5 * z**2 - math.log(self.sigma * math.sqrt(2 * math.pi))
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        from scipy.special import ndtri
+
+        return self.mean + self.sigma * ndtri(level)
+
 
 Prior = Uniform | LinearExp | Normal
+Parameter = Prior | float  # free, or constant
+
+PRIORS: dict[str, type[Prior]] = {"uniform": Uniform, "linear_exp": LinearExp, "normal": Normal}
+
+
+def parameter(key: str, value: Any) -> Parameter:
+    """Return the prior or constant that an object, or the model file's shorthand for one, states."""
+    if isinstance(value, Prior):
+        return value
+    if checks.is_number(value):
+        return checks.number(key, value)
+    kind, pair = (
+        next(iter(value.items())) if isinstance(value, dict) and len(value) == 1 else ("uniform", value)
+    )
+    if not checks.is_list(pair) or len(pair) != 2:
+        raise InputError(
+            f"{key} must be a number, [low, high], {{ linear_exp = [low, high] }} or "
+            f"{{ normal = [mean, sigma] }}, got {checks.shown(value)}"
+        )
+    with checks.located(key):
+        return PRIORS[checks.choice("a prior", kind, list(PRIORS))](*pair)
+
+
+def written(value: Parameter) -> Any:
+    """Return a prior or constant in the model file's form, which `parameter` reads."""
+    if not isinstance(value, Prior):
+        return value
+    kind = next(name for name, prior in PRIORS.items() if isinstance(value, prior))
+    return {kind: [value.mean, value.sigma] if isinstance(value, Normal) else [value.low, value.high]}
+
+
+def extent(value: Parameter) -> tuple[float, float]:
+    """Return the bounds of a prior; for a normal prior or a constant, its centre twice."""
+    if isinstance(value, Uniform | LinearExp):
+        return value.low, value.high
+    centre = value.mean if isinstance(value, Normal) else value
+    return centre, centre

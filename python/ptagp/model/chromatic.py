@@ -1,0 +1,46 @@
+"""How a delay depends on radio frequency, and the solar wind's dispersion."""
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.data.pulsar import EARTH, Pulsar
+from ptagp.errors import InputError
+
+REFERENCE_FREQUENCY = 1400.0  # MHz
+
+# Seconds of delay at the reference frequency for 1 pc cm⁻³, with tempo's constant 1 / 2.41e-4.
+DELAY_PER_DM = 1 / (2.41e-4 * REFERENCE_FREQUENCY**2)
+# TempoNest's DM spectrum is in (pc cm⁻³)² and has no 12π²: its φ is this times ours at equal amplitude.
+TEMPONEST_DM_VARIANCE = 12 * np.pi**2 * DELAY_PER_DM**2
+
+_DISPERSION = 4.148808e3  # s MHz² cm³ / pc: the physical constant, which enterprise uses for the wind
+AU = 149597870700.0 / 299792458.0  # light-seconds
+_AU_IN_PARSECS = np.pi / 648000
+
+
+def chromatic_ratio(pulsar: Pulsar) -> Floats:
+    """Return 1400 MHz / ν at each TOA, which is 0 at infinite frequency."""
+    return REFERENCE_FREQUENCY / pulsar.freqs
+
+
+def quadratic_dm_columns(pulsar: Pulsar) -> Floats:
+    """Return the (toas, 3) delays of a constant DM and of its first two time derivatives."""
+    time = (pulsar.toas - pulsar.toas.min()) / (np.ptp(pulsar.toas) or 1.0) - 0.5
+    return chromatic_ratio(pulsar)[:, None] ** 2 * np.vander(time, 3, increasing=True)
+
+
+def solar_wind_delay(pulsar: Pulsar) -> Floats:
+    """Return each TOA's delay in seconds from a spherical r⁻² wind of 1 electron per cm³ at 1 au."""
+    if pulsar.sunssb is None or pulsar.planetssb is None:
+        raise InputError("the solar wind needs the positions of the Sun and the Earth, which the data lack")
+    from_sun = pulsar.planetssb[:, EARTH, :3] - pulsar.sunssb[:, :3]
+    direction = pulsar.pos if pulsar.pos_t is None else pulsar.pos_t
+    distance = np.linalg.norm(from_sun, axis=1)
+    if not np.all(np.abs(distance / AU - 1) < 0.1) or not np.isfinite(direction).all():
+        raise InputError("the solar wind needs the Earth about 499 light-seconds from the Sun at every TOA")
+    # The angle between the pulsar and the direction away from the Sun; the path integral is ρ / sin ρ.
+    rho = np.arctan2(
+        np.linalg.norm(np.cross(from_sun, direction), axis=1), (from_sun * direction).sum(axis=1)
+    )
+    dm = _AU_IN_PARSECS * (AU / distance) / np.sinc(rho / np.pi)
+    return dm * _DISPERSION / pulsar.freqs**2

@@ -1,0 +1,259 @@
+"""The model file: TOML tables that stand for the model's objects, key for argument."""
+
+import dataclasses
+import functools
+import glob
+import os
+import re
+import tomllib
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from ptagp.data.text import StrPath, parse_number, read_text, user_path
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.correlations import AnisotropicSky, CorrelationMatrix
+from ptagp.model.delays import DELAYS, Delay
+from ptagp.model.model import Model
+from ptagp.model.process import BASIS_KEYS, Process
+from ptagp.model.selection import Selection
+from ptagp.model.spectra import SPECTRA
+from ptagp.model.white import Ecorr, WhiteNoise
+
+Table = dict[str, Any]
+
+_PLAIN_KEYS = ("exclude", "ephemeris", "clock", "quadratic_dm")
+_TOP_KEYS = ("pulsars", "white", "process", "ecorr", "delay", "parameters", "keep", "drop", *_PLAIN_KEYS)
+_FILE_KEYS = ("frequencies", "widths", "variances", "basis", "signal", "matrix", "power")
+
+# A string, a comment, or a number with Fortran's exponent, which alone is rewritten.
+_TOKENS = re.compile(
+    r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|"""
+    r"(?<![\w.+-])([+-]?\d+(?:\.\d*)?[dD][+-]?\d+)(?=[ \t]*(?:[,\]}#]|$))",
+    re.M,
+)
+
+
+def load_model(path: StrPath) -> Model:
+    """Read a model file, and the pulsars that it names.
+
+    Parameters
+    ----------
+    path : path
+        A TOML file. Paths in it are relative to its folder.
+
+    Raises
+    ------
+    InputError
+        If the file, or any that it names, is missing or wrong. The message gives the place and the cause.
+    """
+    path = user_path(path)
+    if path.suffix.lower() in (".feather", ".par", ".tim"):
+        raise InputError(f"{path}: is pulsar data, not a model file; `ptagp init` writes one for it")
+    text = read_text(path, comment="#")
+    with checks.located(path):
+        return _Reader(path.absolute().parent).model(_parse(text))
+
+
+def _parse(text: str) -> Table:
+    def repaired(token: re.Match[str]) -> str:
+        in_header = token.string[token.string.rfind("\n", 0, token.start()) + 1 :].startswith("[")
+        return repr(parse_number(token[1])) if token[1] and not in_header else token[0]
+
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError):
+        pass
+    try:
+        return tomllib.loads(_TOKENS.sub(repaired, text))
+    except RecursionError:
+        raise InputError("is nested too deeply to be a model file") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        raise InputError(f"is not valid TOML: {error}{_syntax_hint(line)}") from None
+
+
+def _syntax_hint(line: str) -> str:
+    hints = [
+        ("[“”‘’]", "use straight quotes"),
+        ("[\N{MINUS SIGN}\N{EN DASH}]", "write a minus sign as -"),
+        ("\N{NO-BREAK SPACE}", "the line holds a no-break space; use a plain one"),
+        (r'"[^"]*\\', "write paths with /, or in single quotes"),
+        (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
+        (r'^[^="\']*\w\+', 'put a name that has + in quotes, as in "J1713+0747"'),
+        (r"=.*\d\s*/\s*\d", "write a fraction as a decimal: 13/3 is 4.333333333333333"),
+        (r"=.*(\d\.(?!\d)|(?<![\w.])\.\d)", "a decimal point needs a digit on each side"),
+        (r"=\s*[+-]?\d+,\d", "write decimals with a point"),
+        (r"=\s*\[?\s*[A-Za-z~./]", "put text in quotes"),
+    ]
+    hint = next((f"; {hint}" for pattern, hint in hints if re.search(pattern, line[:300])), "")
+    return f": {checks.shown(line)}{hint}" if line else ""
+
+
+def _table(value: object) -> Table:
+    if not isinstance(value, dict):
+        raise InputError(f"must be a table, got {checks.shown(value)}")
+    return value
+
+
+def _keys(kind: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.name != "name"]
+
+
+def _check_keys(table: Table, known: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            misplaced = f" (at the top of the file, before any table, {key!r} is known)" * (key in _TOP_KEYS)
+            raise InputError(f"unknown key {checks.shown(key)}{checks.suggestion(key, known)}{misplaced}")
+
+
+def _require(table: Table, *keys: str) -> None:
+    if missing := [key for key in keys if key not in table]:
+        raise InputError(f"needs the key{'s' * (len(missing) > 1)} {' and '.join(map(repr, missing))}")
+
+
+def _required(kind: type) -> list[str]:
+    return [f.name for f in dataclasses.fields(kind) if f.default is dataclasses.MISSING and f.name != "name"]
+
+
+def _overridden(general: Table, special: Table) -> Table:
+    """Return a table with one pulsar's changes, and without the keys that those make meaningless."""
+    stale: set[str] = set()
+    for key, kinds in (("spectrum", SPECTRA), ("kind", DELAYS)):
+        old, new = (kinds.get(str(table.get(key)).strip().lower()) for table in (general, special))
+        if old and new:
+            stale |= set(_keys(old)) - set(_keys(new))
+    for key in BASIS_KEYS.keys() & special.keys():
+        stale |= {other for keys in BASIS_KEYS.values() for other in keys} - set(BASIS_KEYS[key])
+    return {key: value for key, value in general.items() if key not in stale} | special
+
+
+def _flattened(table: Table) -> Iterator[tuple[str, Any]]:
+    """Yield the entries of `parameters`, rejoining a name that TOML split at its dots."""
+    for name, value in table.items():
+        if (
+            isinstance(value, dict)
+            and value
+            and all(isinstance(v, dict) or "_" in k for k, v in value.items())
+            and "linear_exp" not in value
+        ):
+            yield from ((f"{name}.{rest}", setting) for rest, setting in _flattened(value))
+        else:
+            yield name, value
+
+
+class _Reader:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def model(self, table: Table) -> Model:
+        _check_keys(table, _TOP_KEYS)
+        _require(table, "pulsars", "white")
+        with checks.located("parameters"):
+            parameters = dict(_flattened(_table(table.get("parameters", {}))))
+        return Model(
+            self._patterns("pulsars", table["pulsars"]),
+            white=self._variants("white", table["white"], self._white),
+            processes=self._named("process", table, self._process),
+            ecorrs=self._named("ecorr", table, lambda name, t: self._make(Ecorr, t, name)),
+            delays=self._named("delay", table, self._delay),
+            parameters=parameters,
+            keep=self._cuts("keep", table),
+            drop=self._cuts("drop", table),
+            **{key: table[key] for key in _PLAIN_KEYS if key in table},
+        )
+
+    def _patterns(self, key: str, value: object) -> list[str]:
+        """Return paths and globs as absolute ones. The folder's own name is never a pattern."""
+        patterns = []
+        for pattern in value if isinstance(value, list) else [value]:
+            if not isinstance(pattern, str) or not pattern.strip() or not pattern.isprintable():
+                hint = "; write paths with /, or in single quotes" * (
+                    isinstance(pattern, str) and bool(pattern.strip())
+                )
+                raise InputError(f"{key} must be a list of paths or globs, got {checks.shown(pattern)}{hint}")
+            literal = self.folder / user_path(pattern)
+            escaped = Path(glob.escape(str(self.folder))) / user_path(pattern)
+            patterns.append(
+                str(literal if os.path.lexists(literal) or not glob.has_magic(pattern) else escaped)
+            )
+        return patterns
+
+    def _named(self, key: str, file: Table, make: Callable[[str, Table], Any]) -> list[Any]:
+        parts = []
+        with checks.located(key):
+            tables = file.get(key, {})
+            if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+                raise InputError(f"each needs a table with a name, as in [{key}.NAME]")
+        for name, table in tables.items():
+            parts += self._variants(f"{key}.{name}", table, functools.partial(make, name))
+        return parts
+
+    def _variants(self, place: str, value: object, make: Callable[[Table], Any]) -> list[Any]:
+        """Return the object of a table, and one for each pulsar under its `for`."""
+        with checks.located(place):
+            general = dict(_table(value))
+            with checks.located("for"):
+                specials = _table(general.pop("for", {}))
+            if isinstance(listed := general.get("pulsars"), list):
+                general["pulsars"] = [
+                    name for name in listed if not isinstance(name, str) or name not in specials
+                ]
+            # A table may list pulsars that all have settings of their own.
+            parts = [] if specials and general.get("pulsars") == [] else [make(general)]
+        for pulsar, special in specials.items():
+            with checks.located(f"{place}.for.{pulsar}"):
+                if "pulsars" in _table(special):
+                    raise InputError("`pulsars` does not go under `for`")
+                parts.append(make(_overridden(general, special) | {"pulsars": [pulsar]}))
+        return parts
+
+    def _make(self, kind: type, table: Table, *name: str) -> Any:
+        _check_keys(table, _keys(kind))
+        _require(table, *_required(kind))
+        return kind(*name, **{key: self._value(key, value) for key, value in table.items()})
+
+    def _value(self, key: str, value: Any) -> Any:
+        if key == "toas":
+            with checks.located(key):
+                return self._make(Selection, _table(value))
+        if key == "correlation" and isinstance(value, dict):
+            with checks.located(key):
+                _check_keys(value, _keys(AnisotropicSky) + _keys(CorrelationMatrix))
+                return self._make(AnisotropicSky if "power" in value else CorrelationMatrix, value)
+        if key == "noise" and not isinstance(value, dict):
+            return self._patterns(key, value)
+        if key in _FILE_KEYS and isinstance(value, dict):
+            return {pulsar: self._value(key, item) for pulsar, item in value.items()}
+        return self.folder / user_path(value) if key in _FILE_KEYS and isinstance(value, str) else value
+
+    def _white(self, table: Table) -> WhiteNoise:
+        return self._make(WhiteNoise, table)
+
+    def _process(self, name: str, table: Table) -> Process:
+        spectral = {key for spectrum in SPECTRA.values() for key in _keys(spectrum)}
+        _check_keys(table, [*_keys(Process), *spectral])
+        _require(table, "spectrum")
+        kind = checks.choice("spectrum", table["spectrum"], list(SPECTRA))
+        shape = {key: value for key, value in table.items() if key in spectral}
+        if foreign := [key for key in shape if key not in _keys(SPECTRA[kind])]:
+            raise InputError(
+                f"spectrum {kind!r} has no {foreign[0]!r}, only {', '.join(_keys(SPECTRA[kind]))}"
+            )
+        rest = {key: value for key, value in table.items() if key not in spectral}
+        return self._make(Process, rest | {"spectrum": self._make(SPECTRA[kind], shape)}, name)
+
+    def _delay(self, name: str, table: Table) -> Delay:
+        _check_keys(table, ["kind", *(key for delay in DELAYS.values() for key in _keys(delay))])
+        _require(table, "kind")
+        kind = DELAYS[checks.choice("kind", table["kind"], list(DELAYS))]
+        return self._make(kind, {key: value for key, value in table.items() if key != "kind"}, name)
+
+    def _cuts(self, key: str, file: Table) -> list[Selection]:
+        tables = file.get(key, [])
+        with checks.located(key):
+            return [
+                self._make(Selection, _table(t)) for t in (tables if isinstance(tables, list) else [tables])
+            ]

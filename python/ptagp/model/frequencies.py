@@ -1,0 +1,49 @@
+"""The frequencies of a Fourier process, and the width of the bin that each stands for."""
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.data.limits import MAX_MODES
+from ptagp.errors import InputError
+from ptagp.model.process import Process, checked_frequency
+from ptagp.model.tables import read_numbers
+
+
+def harmonic_grid(process: Process, modes: int | None, span: float) -> tuple[Floats, Floats]:
+    """Return the frequencies and widths of any low bins, then of `modes` harmonics of ``1 / span``."""
+    if span <= 0:
+        raise InputError("the TOAs span no time, so there are no Fourier frequencies")
+    if modes is None:
+        assert process.f_high is not None
+        modes = int(process.f_high * span * (1 + 1e-12))
+        if not 1 <= modes <= MAX_MODES:
+            raise InputError(
+                f"f_high = {process.f_high:g} Hz gives {modes:,} modes, with 1/T = {1 / span:.3g} Hz; "
+                f"there must be from 1 to {MAX_MODES:,}"
+            )
+    top = 0.5 / span
+    bottom = top / 2.0**process.low_modes if process.f_low is None else process.f_low
+    if process.low_modes and bottom >= top:
+        raise InputError(f"f_low must be below 1/(2T) = {top:.3g} Hz, got {bottom:g}")
+    edges = np.geomspace(bottom, top, process.low_modes + 1)
+    frequencies = np.concatenate([np.sqrt(edges[:-1] * edges[1:]), np.arange(1, modes + 1) / span])
+    return frequencies, np.concatenate([np.diff(edges), np.full(modes, 1 / span)])
+
+
+def given_grid(process: Process) -> tuple[Floats, Floats]:
+    """Return the frequencies and widths that the user listed."""
+    assert process.frequencies is not None
+    frequencies = read_numbers(process.frequencies)
+    if frequencies.ndim != 1 or len(frequencies) > MAX_MODES:
+        raise InputError(
+            f"frequencies must be a list of at most {MAX_MODES:,}, got shape {frequencies.shape}"
+        )
+    steps = np.diff(frequencies, prepend=0.0)
+    if steps.min() <= 0:
+        raise InputError("frequencies must be positive and rising")
+    checked_frequency("frequencies", frequencies[-1])
+    widths = steps if process.widths is None else read_numbers(process.widths)
+    if widths.shape != frequencies.shape or widths.min() <= 0:
+        raise InputError(f"widths must hold one positive number for each of the {len(steps)} frequencies")
+    checked_frequency("widths", widths.max())
+    return frequencies, widths

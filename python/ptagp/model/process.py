@@ -1,0 +1,173 @@
+"""A Gaussian process: a basis, and a spectrum that gives the variance of its weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ptagp.data.limits import MAX_MODES
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.correlations import Correlation, checked_correlation
+from ptagp.model.priors import Parameter, parameter
+from ptagp.model.selection import Selection, grouping, part_of_pulsar
+from ptagp.model.spectra import Spectrum
+from ptagp.model.tables import Numbers, PerPulsar, kept_numbers, kept_per_pulsar
+
+_SPANS = ("array", "pulsar", "toas")
+_SHORTEST_SPAN = 1e5  # s; anything less is a number of years or days
+_HIGHEST_FREQUENCY = 1e-2  # Hz; anything more is in nHz or in cycles a year
+
+# For each way to give the basis, the settings that may go with it.
+_BASES = {
+    "modes": ("span", "low_modes", "f_low"),
+    "f_high": ("span", "low_modes", "f_low"),
+    "frequencies": ("widths",),
+    "basis": ("variances",),
+}
+BASIS_KEYS = {key: (key, *companions) for key, companions in _BASES.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A Gaussian process in each pulsar, or common to the array.
+
+    Give exactly one of `modes`, `f_high`, `frequencies` and `basis`.
+
+    Parameters
+    ----------
+    name : str
+        Parameters are named ``{pulsar}_{name}_…``, or ``{name}_…`` for a common process.
+    spectrum : PowerLaw, BrokenPowerLaw, Turnover, FreeSpectrum, FlatSpectrum or UserSpectrum
+    modes : int, or dict by pulsar name
+        Use the frequencies ``k / T`` for ``k = 1 … modes``. A pulsar not in the dict has no such process.
+    f_high : float
+        Use every ``k / T`` up to this frequency, in Hz.
+    span : "array", "pulsar", "toas" or float
+        T: the span of all the model's pulsars, of this pulsar, or of the TOAs that the process
+        covers; or a time in seconds.
+    low_modes : int
+        Extra log-spaced bins between `f_low` and ``1 / (2 T)``, where the first usual bin starts.
+    f_low : float, optional
+        The lower edge of those bins in Hz. By default each is an octave wide.
+    frequencies, widths : array of shape (modes,), or the path of a file of numbers
+        Rising frequencies, and their bin widths, in Hz. A width defaults to the step from the
+        frequency before, or from 0.
+    basis : dict by pulsar name of (toas, columns) arrays or files, or a function of a Pulsar
+        Your own columns, for a flat or free spectrum.
+    variances : array of shape (columns,), optional
+        Factors on the prior variances of the weights of `basis`.
+    chromatic_index : prior or float
+        Scale the delay by ``(1400 MHz / ν)^index``; 2 for DM variations. Its parameter is ``…_idx``.
+    convention : "enterprise" or "temponest"
+        The unit of a DM process's amplitude.
+    solar_wind : bool
+        The process is the solar wind's electron density at 1 au, in cm⁻³ instead of seconds.
+    toas : Selection, optional
+        Cover only these TOAs: band or system noise.
+    by : "none", "backend" or a flag
+        Give each group of TOAs a separate process, named ``{pulsar}_{name}_{group}_…``.
+    correlation : str, CorrelationMatrix, AnisotropicSky or callable, optional
+        Makes the process common: "uncorrelated", "hd", "monopole", "dipole", "scalar_transverse",
+        or your own. A function takes the unit vectors of two pulsars, or of one twice.
+    pulsars : list of str, optional
+        Only these pulsars have the process. In them it replaces one of the same name that lists none.
+    """
+
+    name: str
+    _: KW_ONLY
+    spectrum: Spectrum
+    modes: int | Mapping[str, int] | None = None
+    f_high: float | None = None
+    span: str | float = "array"
+    low_modes: int = 0
+    f_low: float | None = None
+    frequencies: Numbers | None = None
+    widths: Numbers | None = None
+    basis: PerPulsar | None = None
+    variances: Numbers | None = None
+    chromatic_index: Parameter = 0.0
+    convention: str = "enterprise"
+    solar_wind: bool = False
+    toas: Selection | None = None
+    by: str = "none"
+    correlation: Correlation | None = None
+    pulsars: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.spectrum, Spectrum):
+            raise InputError(
+                f"spectrum must be an object such as ptagp.PowerLaw, got {checks.shown(self.spectrum)}"
+            )
+        checks.settle(
+            self,
+            name=checks.text("a process's name", self.name),
+            span=_span(self.span),
+            low_modes=checks.count("low_modes", self.low_modes, least=0, most=100),
+            chromatic_index=parameter("chromatic_index", self.chromatic_index),
+            convention=checks.choice("convention", self.convention, ("enterprise", "temponest")),
+            solar_wind=checks.boolean("solar_wind", self.solar_wind),
+            toas=part_of_pulsar("toas", self.toas),
+            by=grouping("by", self.by),
+            pulsars=checks.optional_texts("pulsars", self.pulsars),
+            correlation=None if self.correlation is None else checked_correlation(self.correlation),
+        )
+        optional = {
+            "modes": _modes,
+            "f_high": checked_frequency,
+            "f_low": checked_frequency,
+            "frequencies": kept_numbers,
+            "widths": kept_numbers,
+            "variances": kept_numbers,
+            "basis": kept_per_pulsar,
+        }
+        for key, check in optional.items():
+            if (value := getattr(self, key)) is not None:
+                checks.settle(self, **{key: check(key, value)})
+        self._check_basis()
+        self._check_combination()
+
+    def _check_basis(self) -> None:
+        given = [key for key in _BASES if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f"it has {' and '.join(given)}" if given else "it has none"
+            raise InputError(f"a process needs one of {', '.join(_BASES)}; {found}")
+        for key in ("span", "low_modes", "f_low", "widths", "variances"):
+            value, default = getattr(self, key), getattr(Process, key)
+            changed = value is not None if default is None else value != default
+            if changed and key not in _BASES[given[0]]:
+                raise InputError(f"{key} does not go with {given[0]}")
+        if self.f_low is not None and not self.low_modes:
+            raise InputError("f_low needs low_modes, the number of bins between it and 1/(2T)")
+        if self.basis is not None and self.spectrum.is_density:
+            raise InputError("a basis of your own has no frequencies: its spectrum must be flat or free")
+
+    def _check_combination(self) -> None:
+        if self.convention == "temponest" and self.chromatic_index != 2:
+            raise InputError("convention 'temponest' is for DM variations, with chromatic_index = 2")
+        if self.solar_wind and self.chromatic_index != 0:
+            raise InputError("solar_wind already includes the ν⁻² scaling; leave chromatic_index out")
+        if self.correlation is not None and self.by != "none":
+            raise InputError("a common process cannot be split with `by`")
+
+
+def checked_frequency(key: str, value: Any) -> float:
+    if (frequency := checks.positive(key, value)) > _HIGHEST_FREQUENCY:
+        raise InputError(f"{key} must be in Hz, got {frequency:g}: is that in nHz, or in cycles a year?")
+    return frequency
+
+
+def _span(value: object) -> str | float:
+    if not checks.is_number(value):
+        return checks.choice("span", value, _SPANS)
+    if (span := checks.positive("span", value)) < _SHORTEST_SPAN:
+        raise InputError(f"span must be in seconds, got {span:g}: is that in years or days?")
+    return span
+
+
+def _modes(key: str, value: object) -> int | dict[str, int]:
+    if not isinstance(value, Mapping):
+        return checks.count(key, value, least=1, most=MAX_MODES)
+    return {
+        checks.text("a pulsar", name): checks.count(f"{key} of {name}", modes, least=0, most=MAX_MODES)
+        for name, modes in value.items()
+    }

@@ -1,0 +1,238 @@
+"""A model as JSON, which a run folder keeps and from which the model can be built again.
+
+Format 1 has these keys:
+
+- ``format``: 1.
+- ``pulsars``: each one's ``name``, ``digest`` (before any cuts) and ``files``, which is empty for a
+  pulsar that was made in memory.
+- ``settings``: the other arguments of `Model`. An object is ``{"type": its class, argument: value, …}``
+  without the arguments left at their defaults; see `_encoded` for the rest.
+- ``noise``: the values that came from noise files and dictionaries, in the model's convention.
+- ``priors`` and ``constants``: every parameter, as the model file would state it.
+- ``functions``: only if the settings hold Python functions, a digest of what they returned.
+"""
+
+import dataclasses
+import glob
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.data.files import read_pulsar
+from ptagp.data.pulsar import Pulsar
+from ptagp.data.text import StrPath, user_path
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.correlations import AnisotropicSky, CorrelationMatrix
+from ptagp.model.layout import Layout, MatrixBasis
+from ptagp.model.model import Model
+from ptagp.model.priors import Prior, extent, written
+from ptagp.model.recipe import Part, Recipe
+from ptagp.model.selection import Selection
+from ptagp.model.spectra import Spectrum
+from ptagp.model.tables import read_numbers
+
+FORMAT = 1
+
+_LARGEST_INLINE = 20_000  # numbers in an array that is stored whole
+_TYPES = {
+    kind.__name__: kind
+    for kind in (*get_args(Part | Prior | Spectrum), Selection, AnisotropicSky, CorrelationMatrix)
+}
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """Return the model as plain JSON values."""
+    recipe = model._recipe
+    without_noise = tuple(dataclasses.replace(white, noise=None) for white in recipe.white)
+    settings = {
+        key: _encoded(without_noise if key == "white" else value) for key, value in vars(recipe).items()
+    }
+    description = {
+        "format": FORMAT,
+        "pulsars": [
+            {"name": p.name, "digest": p.digest(), "files": [str(path.absolute()) for path in p.source]}
+            for p in model._uncut
+        ],
+        "settings": settings,
+        "noise": dict(model._resolution.noise),
+        "priors": {name: written(prior) for name, prior in model.priors.items()},
+        "constants": dict(model.layout.constants),
+    }
+    if any(_functions(settings)):
+        description["functions"] = _digest(*(np.float32(part) for part in _function_outputs(model.layout)))
+    return description
+
+
+def rebuild(description: Mapping[str, Any], *, data: StrPath | None = None) -> Model:
+    """Build the model again. `data` is a folder in or below which its files now are."""
+    if (version := description.get("format")) != FORMAT:
+        raise InputError(
+            f"the model's record has format {version}, and this ptagp reads {FORMAT}; upgrade it"
+        )
+    folder = None if data is None else user_path(data)
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    try:
+        settings = {key: _decoded(value, folder) for key, value in description["settings"].items()}
+        # One dictionary serves every pulsar, since names begin with the pulsar's.
+        noise = dict(description["noise"])
+        settings["white"] = [w if w.vary else dataclasses.replace(w, noise=noise) for w in settings["white"]]
+        recipe = Recipe(**settings)
+        return Model._of([_pulsar(entry, recipe, folder) for entry in description["pulsars"]], recipe)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"the model's record is damaged: {error!r}") from None
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """Return what changed between two descriptions, in words. Where the files are does not count."""
+
+    def comparable(description: Mapping[str, Any]) -> dict[str, Any]:
+        entries = {f"the data of {p['name']}": p["digest"] for p in description["pulsars"]}
+        entries |= {
+            f"parameter {k}": v for k, v in (description["constants"] | description["priors"]).items()
+        }
+        for key, value in description["settings"].items():
+            if key in ("white", "processes", "ecorrs", "delays"):
+                for part in value:
+                    name = " ".join([key, part.get("name", ""), *part.get("pulsars", [])]).split()
+                    entries |= {f"`{k}` of {' '.join(name)}": _placeless(v) for k, v in part.items()}
+            else:
+                entries[f"`{key}`"] = _placeless(value)
+        return entries | {"the result of a Python function": description.get("functions")}
+
+    before, after = comparable(old), comparable(new)
+    return [
+        f"{key} {'was added' if key not in before else 'was removed' if key not in after else 'changed'}"
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
+
+
+def _digest(*arrays: Any) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(f"{array.shape}\n".encode() + np.ascontiguousarray(array, "<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _encoded(value: Any) -> Any:
+    if type(value) in _TYPES.values():
+        arguments = {"type": type(value).__name__}
+        for field in dataclasses.fields(value):
+            item = getattr(value, field.name)
+            if type(item) is not type(field.default) or item != field.default:
+                arguments[field.name] = _encoded(item)
+        return arguments
+    if isinstance(value, Mapping):  # as pairs, since the order can matter
+        return {"type": "table", "items": [[key, _encoded(item)] for key, item in value.items()]}
+    if isinstance(value, tuple | list):
+        return [_encoded(item) for item in value]
+    if isinstance(value, np.ndarray | Path):
+        array = read_numbers(value)
+        if array.size <= _LARGEST_INLINE:
+            return {"type": "array", "values": array.tolist()}
+        return {
+            "type": "array",
+            "digest": _digest(array),
+            "file": str(value) if isinstance(value, Path) else None,
+        }
+    if callable(value):
+        return {"type": "function", "name": getattr(value, "__qualname__", type(value).__name__)}
+    if isinstance(value, float) and math.isinf(value):
+        return {"type": "infinity", "sign": int(math.copysign(1, value))}
+    return value
+
+
+def _decoded(value: Any, folder: Path | None) -> Any:
+    if isinstance(value, list):
+        return [_decoded(item, folder) for item in value]
+    if not isinstance(value, dict):
+        return value
+    match value["type"]:
+        case "table":
+            return {key: _decoded(item, folder) for key, item in value["items"]}
+        case "infinity":
+            return value["sign"] * math.inf
+        case "array":
+            return np.array(value["values"]) if "values" in value else _array_file(value, folder)
+        case "function":
+            raise InputError(
+                f"the model uses the Python function {value['name']}, which a record cannot hold; "
+                "build the model in Python again"
+            )
+    return _TYPES[value["type"]](**{k: _decoded(item, folder) for k, item in value.items() if k != "type"})
+
+
+def _placeless(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _placeless(item) for key, item in value.items() if key != "file"}
+    return [_placeless(item) for item in value] if isinstance(value, list) else value
+
+
+def _functions(value: Any) -> Iterator[bool]:
+    if isinstance(value, dict):
+        yield value.get("type") == "function"
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from _functions(item)
+
+
+def _function_outputs(layout: Layout) -> Iterator[Floats]:
+    """Yield every array that a user's function can have made, with spectra at the priors' centres."""
+    settings = {**layout.constants, **layout.priors}
+    for process in layout.processes:
+        if process.correlation is not None:
+            yield process.correlation
+        if (spectrum := process.spectrum).function is not None:
+            centre = (sum(extent(settings[name])) / 2 for name in spectrum.parameters)
+            yield np.log(spectrum.function(spectrum.frequencies, *centre) + np.finfo(float).tiny)
+    for pulsar in layout.pulsars:
+        yield pulsar.residuals
+        yield from (basis.columns for basis in pulsar.bases if isinstance(basis, MatrixBasis))
+        yield from (delay.weights for delay in pulsar.delays)
+
+
+def _places(path: Path, folder: Path | None) -> list[Path]:
+    """Return where a file may be: anywhere in `folder` under the same name, or where it was."""
+    moved = [] if folder is None else sorted(folder.rglob(glob.escape(path.name)), key=lambda p: len(p.parts))
+    return [*moved, *([path] if path.is_absolute() and path.is_file() else [])]
+
+
+def _array_file(entry: Mapping[str, Any], folder: Path | None) -> Path:
+    if entry["file"] is None:
+        raise InputError("the model holds an array too large to record; build the model in Python again")
+    for path in _places(Path(entry["file"]), folder):
+        if _digest(read_numbers(path)) == entry["digest"]:
+            return path
+    raise InputError(f"{entry['file']} is gone or has changed; give the folder that now holds it as `data`")
+
+
+def _pulsar(entry: Mapping[str, Any], recipe: Recipe, folder: Path | None) -> Pulsar:
+    name, files = entry["name"], [Path(file) for file in entry["files"]]
+    candidates: list[tuple[Path, ...]] = [(path,) for path in _places(Path(f"{name}.feather"), folder)]
+    if files:
+        candidates = [*itertools.product(*(_places(file, folder) for file in files)), *candidates]
+    problems = []
+    for paths in dict.fromkeys(candidates):
+        ephemeris, clock = (recipe.ephemeris, recipe.clock) if len(paths) == 2 else (None, None)
+        try:
+            pulsar = read_pulsar(*paths, ephemeris=ephemeris, clock=clock)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        if pulsar.digest() == entry["digest"]:
+            return pulsar
+        problems.append(f"{paths[-1]} differs from the data that the model was built on")
+    if not files:
+        problems.append(f"it was made in memory, and is looked for as {name}.feather")
+    reason = "; ".join(problems) or f"{checks.listed(list(map(str, files)))} is gone"
+    raise InputError(
+        f"the data of {name} cannot be found: {reason}. Give the folder that holds them as `data`"
+    )

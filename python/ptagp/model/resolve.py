@@ -1,0 +1,203 @@
+"""Turn a recipe and pulsars into a layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ptagp.data.pulsar import Pulsar
+from ptagp.errors import InputError
+from ptagp.model import checks, limits
+from ptagp.model.chromatic import chromatic_ratio, quadratic_dm_columns
+from ptagp.model.delays import Delay, KnownSignal
+from ptagp.model.layout import (
+    DelayLayout,
+    Layout,
+    MatrixBasis,
+    ProcessLayout,
+    PulsarLayout,
+    SpectrumLayout,
+    Term,
+    WhiteLayout,
+)
+from ptagp.model.noise_lookup import NoiseLookup
+from ptagp.model.parameters import ParameterBook, joined
+from ptagp.model.priors import Prior
+from ptagp.model.recipe import Part, Recipe, applying, place
+from ptagp.model.resolve_process import Basis, ProcessResolver, check_index, columns_of, share
+from ptagp.model.resolve_white import EpochTerm, WhiteResolver
+from ptagp.model.selection import selected
+
+
+@dataclass(frozen=True)
+class Resolution:
+    layout: Layout
+    notes: tuple[str, ...]
+    noise: dict[str, float]  # the values that came from noise dictionaries
+    memory: int  # bytes, roughly
+
+
+@dataclass
+class _Draft:
+    """A pulsar's part of the layout, while it is being filled."""
+
+    pulsar: Pulsar
+    white: WhiteLayout
+    bases: list[Basis] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+
+    def memory(self, more_columns: int = 0) -> int:
+        toas, timing_columns = self.pulsar.design.shape
+        return limits.pulsar_memory(toas, timing_columns, sum(map(columns_of, self.bases)) + more_columns)
+
+
+def resolve(
+    pulsars: Sequence[Pulsar], recipe: Recipe, *, strict: bool, excluded: Sequence[str]
+) -> Resolution:
+    """Resolve a recipe on pulsars that are already cut and sorted.
+
+    Unless `strict`, a setting may apply to nothing, as happens in a subset of an array. Parameters of
+    the `excluded` pulsars may be named in any case.
+    """
+    return _Resolver(pulsars, recipe, strict).resolution(excluded)
+
+
+class _Resolver:
+    def __init__(self, pulsars: Sequence[Pulsar], recipe: Recipe, strict: bool) -> None:
+        self.pulsars, self.recipe, self.strict = pulsars, recipe, strict
+        self.book, self.lookup = ParameterBook(recipe.parameters), NoiseLookup()
+        self.notes = [f"{pulsar.name}: {note}" for pulsar in pulsars for note in pulsar.notes]
+        self.fourier = ProcessResolver(pulsars, self.book, self.notes)
+        self.processes: list[ProcessLayout] = []
+        self.drafts: list[_Draft] = []
+        self.without_toas: dict[Part, list[str]] = {}
+        self.used: set[Part] = set()
+        self.memory, self.available = 0, limits.available_memory()
+
+    def resolution(self, excluded: Sequence[str]) -> Resolution:
+        for pulsar in self.pulsars:
+            self._add_pulsar(pulsar)
+        self.lookup.check(self.recipe.white)
+        self._add_common_processes()
+        layouts = tuple(map(self._finish, self.drafts))
+        self._check_use()
+        if self.strict:
+            self.book.check_overrides(excluded)
+        layout = Layout(layouts, tuple(self.processes), self.book.priors(), self.book.constants())
+        notes = tuple(dict.fromkeys(self.notes + self.lookup.notes))
+        return Resolution(layout, notes, self.lookup.found, self.memory)
+
+    def _add_pulsar(self, pulsar: Pulsar) -> None:
+        if not (whites := applying(self.recipe.white, pulsar.name)):
+            raise InputError(f"no white noise is given for {pulsar.name}")
+        resolver = WhiteResolver(pulsar, whites[0], self.book, self.lookup, self.notes)
+        with checks.located(f"white: {pulsar.name}"):
+            draft = _Draft(pulsar, resolver.layout())
+        self.drafts.append(draft)
+        self._reserve(draft.memory(), pulsar, "use fewer pulsars")
+        for ecorr in applying(self.recipe.ecorrs, pulsar.name):
+            with checks.located(place(ecorr)):
+                terms = list(resolver.epoch_terms(ecorr))
+                self._record_use(ecorr, pulsar, bool(terms))
+                for term in terms:
+                    self._add_epochs(draft, term)
+        for process in applying(self.recipe.processes, pulsar.name):
+            if process.correlation is None and self._reaches(process, pulsar):
+                with checks.located(place(process)):
+                    for layout, basis in self.fourier.own(process, pulsar):
+                        self.processes.append(layout)
+                        self._add_term(draft, basis)
+
+    def _add_common_processes(self) -> None:
+        for process in self.recipe.processes:
+            if process.correlation is None:
+                continue
+            candidates = (draft for draft in self.drafts if applying([process], draft.pulsar.name))
+            if members := [draft for draft in candidates if self._reaches(process, draft.pulsar)]:
+                with checks.located(place(process)):
+                    layout, bases = self.fourier.common(process, [draft.pulsar for draft in members])
+                    self.processes.append(layout)
+                    for draft, basis in zip(members, bases, strict=True):
+                        self._add_term(draft, basis)
+
+    def _add_epochs(self, draft: _Draft, term: EpochTerm) -> None:
+        epochs = int(term.column.max()) + 1
+        extra = draft.memory(epochs) - draft.memory()
+        self._reserve(extra, draft.pulsar, "cover fewer epochs with `toas`")
+        columns = np.zeros((len(draft.pulsar.toas), epochs))
+        columns[term.rows, term.column] = 1.0
+        spectrum = SpectrumLayout("flat", (term.parameter,), np.full(epochs, np.nan), np.ones(epochs))
+        self.processes.append(ProcessLayout(term.name, spectrum, 1, draft.pulsar.name))
+        draft.terms.append(Term(len(self.processes) - 1, share(draft.bases, MatrixBasis(columns)), epochs))
+
+    def _add_term(self, draft: _Draft, basis: Basis) -> None:
+        """Give a pulsar the newest process."""
+        before = draft.memory()
+        draft.terms.append(Term(len(self.processes) - 1, share(draft.bases, basis), columns_of(basis)))
+        self._reserve(draft.memory() - before, draft.pulsar, "lower `modes` or use fewer pulsars")
+
+    def _reserve(self, memory: int, pulsar: Pulsar, remedy: str) -> None:
+        self.memory += memory
+        limits.check_memory(self.memory, self.available, f"the model, as far as {pulsar.name},", remedy)
+
+    def _finish(self, draft: _Draft) -> PulsarLayout:
+        pulsar, quadratic = draft.pulsar, self.recipe.quadratic_dm
+        residuals, design, delays = pulsar.residuals, pulsar.design, []
+        if quadratic if isinstance(quadratic, bool) else pulsar.name in quadratic:
+            design = np.hstack([design, quadratic_dm_columns(pulsar)])
+        for delay in applying(self.recipe.delays, pulsar.name):
+            if self._reaches(delay, pulsar):
+                with checks.located(f"{place(delay)}: {pulsar.name}"):
+                    layout = self._delay(delay, pulsar)
+                amplitude = self.book[layout.parameters[0]]
+                if isinstance(delay, KnownSignal) and not isinstance(amplitude, Prior):
+                    residuals = residuals - amplitude * layout.weights
+                else:
+                    delays.append(layout)
+        ratio, bases, terms = chromatic_ratio(pulsar), tuple(draft.bases), tuple(draft.terms)
+        return PulsarLayout(pulsar, residuals, design, ratio, draft.white, bases, terms, tuple(delays))
+
+    def _delay(self, delay: Delay, pulsar: Pulsar) -> DelayLayout:
+        names = []
+        for key in delay.keys:
+            ending = "idx" if key == "chromatic_index" else key
+            names.append(self.book.add(joined(pulsar.name, delay.name, ending), getattr(delay, key)))
+            if key == "chromatic_index":
+                check_index(self.book[names[-1]], pulsar)
+        return DelayLayout(delay.name, delay.kind, tuple(names), delay._weights(pulsar))
+
+    def _reaches(self, part: Part, pulsar: Pulsar) -> bool:
+        return self._record_use(part, pulsar, bool(selected(getattr(part, "toas", None), pulsar).any()))
+
+    def _record_use(self, part: Part, pulsar: Pulsar, used: bool) -> bool:
+        if used:
+            self.used.add(part)
+        else:
+            self.without_toas.setdefault(part, []).append(pulsar.name)
+        return used
+
+    def _check_use(self) -> None:
+        """Refuse, or remark on, settings that had no effect."""
+        for part, names in self.without_toas.items():
+            remark = f"{place(part)} covers no TOAs, or no epoch of two, in {checks.listed(names)}"
+            if self.strict and part not in self.used:
+                raise InputError(remark)
+            self.notes.append(f"{remark}, so it is left out there")
+        if any(white.noise is not None for white in self.recipe.white) and all(
+            w.vary for w in self.recipe.white
+        ):
+            self.notes.append("`noise` is not used, because the white noise varies")
+        if not self.strict:
+            return
+        groups = {group.name for draft in self.drafts for group in draft.white.groups}
+        for white in self.recipe.white:
+            patterns = () if isinstance(white.ecorr, bool) else white.ecorr
+            absent = [pattern for pattern in patterns if not checks.matching(pattern, groups)]
+            absent.sort(key=lambda pattern: "*" in pattern)
+            if absent and any(applying([white], pulsar.name) for pulsar in self.pulsars):
+                remark = (
+                    f"white: ecorr: no group is named {absent[0]!r}{checks.suggestion(absent[0], groups)}"
+                )
+                if len(absent) == len(patterns) or "*" not in absent[0]:
+                    raise InputError(remark)
+                self.notes.append(f"white: ecorr: no group fits {checks.listed(absent)}")

@@ -1,0 +1,163 @@
+"""Resolve a process: its frequencies, its parameters, and its basis in each pulsar."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptagp.arrays import Bools, Floats
+from ptagp.data.pulsar import Pulsar
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.chromatic import TEMPONEST_DM_VARIANCE, chromatic_ratio, solar_wind_delay
+from ptagp.model.correlations import correlation_matrix, correlation_name
+from ptagp.model.frequencies import given_grid, harmonic_grid
+from ptagp.model.layout import FourierBasis, MatrixBasis, ProcessLayout, SpectrumLayout
+from ptagp.model.parameters import ParameterBook, joined
+from ptagp.model.priors import Parameter, Prior, extent
+from ptagp.model.process import Process
+from ptagp.model.resolve_white import groups_of
+from ptagp.model.selection import selected
+from ptagp.model.spectra import UserSpectrum
+from ptagp.model.tables import read_numbers, rows_of
+
+Basis = FourierBasis | MatrixBasis
+
+
+def check_index(index: Parameter, pulsar: Pulsar) -> None:
+    """Refuse a chromatic index that would make a delay infinite."""
+    low, high = extent(index)
+    unbounded = isinstance(index, Prior) and low == high
+    if (low < 0 or unbounded) and np.isinf(pulsar.freqs).any():
+        raise InputError("a chromatic index that can be negative does not suit TOAs at infinite frequency")
+
+
+def columns_of(basis: Basis) -> int:
+    return 2 * len(basis.frequencies) if isinstance(basis, FourierBasis) else basis.columns.shape[1]
+
+
+@dataclass
+class ProcessResolver:
+    """Resolves processes over one array of pulsars."""
+
+    pulsars: Sequence[Pulsar]
+    book: ParameterBook
+    notes: list[str]
+
+    def __post_init__(self) -> None:
+        self._origin = min(float(pulsar.toas.min()) for pulsar in self.pulsars)
+        self._span = max(float(pulsar.toas.max()) for pulsar in self.pulsars) - self._origin
+
+    def own(self, process: Process, pulsar: Pulsar) -> Iterator[tuple[ProcessLayout, Basis]]:
+        """Yield a pulsar's own process, or one for each of its groups."""
+        for group, mask in groups_of(pulsar, process.by, process.toas):
+            name = joined(process.name, group)
+            prefix = joined(pulsar.name, name)
+            spans = {"pulsar": np.ptp(pulsar.toas), "toas": np.ptp(pulsar.toas[mask])}
+            with checks.located(pulsar.name):
+                basis, scale = self._basis(process, pulsar, mask, spans, self._index(process, prefix))
+            spectrum = self._spectrum(process, prefix, basis, scale)
+            yield ProcessLayout(name, spectrum, 1 + isinstance(basis, FourierBasis), pulsar.name), basis
+
+    def common(self, process: Process, members: Sequence[Pulsar]) -> tuple[ProcessLayout, list[Basis]]:
+        """Return a common process, and its basis in each member."""
+        assert process.correlation is not None
+        if process.span == "pulsar" and len(self.pulsars) > 1:
+            raise InputError("a common process has one set of frequencies, so its span cannot be 'pulsar'")
+        index = self._index(process, process.name)
+        if index is not None and isinstance(self.book[index], Prior):
+            raise InputError("a common process cannot have a free chromatic index")
+        masks = [selected(process.toas, pulsar) for pulsar in members]
+        covered = np.concatenate([pulsar.toas[mask] for pulsar, mask in zip(members, masks, strict=True)])
+        spans = {"pulsar": self._span, "toas": np.ptp(covered)}
+        resolved = []
+        for pulsar, mask in zip(members, masks, strict=True):
+            with checks.located(pulsar.name):
+                resolved.append(self._basis(process, pulsar, mask, spans, index))
+        longest, scale = max(resolved, key=lambda pair: len(pair[1]))
+
+        correlation = None
+        positions = np.array([pulsar.pos for pulsar in members])
+        among = correlation_matrix(process.correlation, [pulsar.name for pulsar in members], positions)
+        if among is not None:
+            rows = [self.pulsars.index(pulsar) for pulsar in members]
+            correlation = np.eye(len(self.pulsars))
+            correlation[np.ix_(rows, rows)] = among
+        layout = ProcessLayout(
+            process.name,
+            self._spectrum(process, process.name, longest, scale),
+            1 + isinstance(longest, FourierBasis),
+            None,
+            correlation,
+            correlation_name(process.correlation),
+        )
+        return layout, [basis for basis, _ in resolved]
+
+    def _index(self, process: Process, prefix: str) -> str | None:
+        """Enter the chromatic index as a parameter, if the process is chromatic."""
+        return (
+            None if process.chromatic_index == 0 else self.book.add(f"{prefix}_idx", process.chromatic_index)
+        )
+
+    def _basis(
+        self, process: Process, pulsar: Pulsar, mask: Bools, spans: Mapping[str, float], index: str | None
+    ) -> tuple[Basis, Floats]:
+        """Return the basis, and the factor on each mode's variance."""
+        setting = 0.0 if index is None else self.book[index]
+        check_index(setting, pulsar)
+        fixed, free = (0.0, index) if isinstance(setting, Prior) else (setting, None)
+        weights = mask * chromatic_ratio(pulsar) ** fixed
+        if not np.isfinite(weights).all():
+            raise InputError(f"chromatic_index = {fixed:g} overflows")
+        if process.solar_wind:
+            weights *= solar_wind_delay(pulsar)
+        if index is not None and np.ptp(chromatic_ratio(pulsar)[mask]) == 0:
+            self.notes.append(f"{pulsar.name}: {process.name} is chromatic, but has one radio frequency")
+        unit = TEMPONEST_DM_VARIANCE if process.convention == "temponest" else 1.0
+
+        if process.basis is not None:
+            columns = rows_of(process.basis, pulsar).reshape(len(weights), -1)
+            variances = (
+                np.ones(columns.shape[1]) if process.variances is None else read_numbers(process.variances)
+            )
+            if variances.shape != columns.shape[1:] or variances.min() <= 0:
+                raise InputError(
+                    f"variances must be {columns.shape[1]} positive numbers, one for each column"
+                )
+            return MatrixBasis(columns * weights[:, None], free), unit * variances
+
+        if process.frequencies is not None:
+            frequencies, widths = given_grid(process)
+        else:
+            modes = process.modes[pulsar.name] if isinstance(process.modes, Mapping) else process.modes
+            span = spans.get(process.span, self._span) if isinstance(process.span, str) else process.span
+            frequencies, widths = harmonic_grid(process, modes, float(span))
+        scale = widths if process.spectrum.is_density else np.ones(len(widths))
+        return FourierBasis(frequencies, self._origin, weights, fixed, free), unit * scale
+
+    def _spectrum(self, process: Process, prefix: str, basis: Basis, scale: Floats) -> SpectrumLayout:
+        spectrum = process.spectrum
+        frequencies = basis.frequencies if isinstance(basis, FourierBasis) else np.full(len(scale), np.nan)
+        names = [
+            self.book.add(f"{prefix}_{key}", value) for key, value in spectrum._settings(len(scale)).items()
+        ]
+        function = None
+        if isinstance(spectrum, UserSpectrum):
+            function = spectrum._checked(frequencies, [self.book[name] for name in names])
+        return SpectrumLayout(spectrum.kind, tuple(names), frequencies, scale, function)
+
+
+def share(bases: list[Basis], basis: Basis) -> int:
+    """Put a basis among a pulsar's, merged with one whose first columns agree, and return its place."""
+    for place, other in enumerate(bases):
+        if isinstance(basis, FourierBasis) and isinstance(other, FourierBasis):
+            modes = min(len(basis.frequencies), len(other.frequencies))
+            if (
+                (basis.free_index, basis.chromatic_index) == (other.free_index, other.chromatic_index)
+                and np.array_equal(basis.frequencies[:modes], other.frequencies[:modes])
+                and np.array_equal(basis.weights, other.weights)
+            ):
+                bases[place] = max(other, basis, key=columns_of)
+                return place
+    bases.append(basis)
+    return len(bases) - 1

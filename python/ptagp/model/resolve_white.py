@@ -1,0 +1,109 @@
+"""Resolve a pulsar's white noise: its groups, epochs and parameters."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptagp.arrays import Bools, Ints
+from ptagp.data.limits import check_limit
+from ptagp.data.noise import LOG10_OF_ZERO
+from ptagp.data.pulsar import Pulsar
+from ptagp.model import checks
+from ptagp.model.epochs import find_epochs
+from ptagp.model.layout import WhiteGroup, WhiteLayout
+from ptagp.model.limits import MAX_GROUPS
+from ptagp.model.noise_lookup import NoiseLookup
+from ptagp.model.parameters import ParameterBook, joined
+from ptagp.model.priors import Parameter, Prior
+from ptagp.model.selection import Selection, labels, selected
+from ptagp.model.white import Ecorr, WhiteNoise
+
+
+@dataclass(frozen=True)
+class EpochTerm:
+    """One group's share of a further ECORR term."""
+
+    name: str
+    parameter: str
+    rows: Ints  # the TOAs that are in a jittered epoch
+    column: Ints  # (rows,) which of those epochs, from 0
+
+
+def groups_of(pulsar: Pulsar, by: str, toas: Selection | None) -> Iterator[tuple[str, Bools]]:
+    """Yield the name and the TOAs of each group that has any within a selection."""
+    mask, label = selected(toas, pulsar), labels(pulsar, by)
+    names = np.unique(label[mask]).tolist()
+    check_limit(len(names), MAX_GROUPS, "groups", f"by = {by!r}")
+    for name in names:
+        yield name, mask & (label == name)
+
+
+@dataclass
+class WhiteResolver:
+    """Resolves the white noise of one pulsar."""
+
+    pulsar: Pulsar
+    white: WhiteNoise
+    book: ParameterBook
+    lookup: NoiseLookup
+    notes: list[str]
+
+    def layout(self) -> WhiteLayout:
+        pulsar, white = self.pulsar, self.white
+        unique, group = np.unique(labels(pulsar, white.by), return_inverse=True)
+        names: list[str] = unique.tolist()
+        check_limit(len(names), MAX_GROUPS, "groups", f"by = {white.by!r}")
+        if white.by != "none" and names[0] == "":
+            flag = "backend" if white.by == "backend" else f"flag {white.by!r}"
+            who = "no TOA has a" if len(names) == 1 else f"{np.sum(group == 0)} TOAs have no"
+            self.notes.append(f"{pulsar.name}: {who} {flag}, so they form one group, {pulsar.name}_efac")
+
+        epoch = find_epochs(pulsar.toas, group, white.epoch)
+        epoch_group = np.empty(epoch.max() + 1, dtype=np.int64)
+        epoch_group[epoch] = group
+        patterns = ("*",) * white.ecorr if isinstance(white.ecorr, bool) else white.ecorr
+        with_ecorr = np.array([any(checks.matching(p, [name]) for p in patterns) for name in names])
+        jittered = self._jittered(epoch) & with_ecorr[epoch_group]
+        in_use = np.isin(np.arange(len(names)), epoch_group[jittered])
+        groups = tuple(map(self._group, names, with_ecorr, in_use))
+        return WhiteLayout("tn" if white.equad == "tn" else "t2", groups, group, epoch, jittered)
+
+    def epoch_terms(self, ecorr: Ecorr) -> Iterator[EpochTerm]:
+        """Yield the groups of a further ECORR term that have a jittered epoch."""
+        setting = self.white.log10_ecorr if ecorr.log10_ecorr is None else ecorr.log10_ecorr
+        for group, mask in groups_of(self.pulsar, ecorr.by, ecorr.toas):
+            rows = np.flatnonzero(mask)
+            epoch = find_epochs(self.pulsar.toas[rows], np.zeros(len(rows), dtype=int), self.white.epoch)
+            if (kept := self._jittered(epoch)[epoch]).any():
+                name = joined(ecorr.name, group)
+                parameter = self._parameter(joined(self.pulsar.name, name), "log10_ecorr", setting)
+                yield EpochTerm(name, parameter, rows[kept], np.unique(epoch[kept], return_inverse=True)[1])
+
+    def _jittered(self, epoch: Ints) -> Bools:
+        return (np.bincount(epoch) > 1) | self.white.lone_ecorr
+
+    def _group(self, name: str, with_ecorr: bool, has_jitter: bool) -> WhiteGroup:
+        white, stem = self.white, joined(self.pulsar.name, name)
+        efac, equad, ecorr = self._parameter(stem, "efac", white.efac), None, None
+        if white.equad != "none":
+            equad = self._parameter(stem, f"log10_{white.equad or 't2'}equad", white.log10_equad)
+        # A free ECORR with no epoch is kept, as in enterprise; a fixed one needs no value.
+        if with_ecorr and (has_jitter or white.vary or self.book.override(f"{stem}_log10_ecorr") is not None):
+            ecorr = self._parameter(stem, "log10_ecorr", white.log10_ecorr)
+            if not has_jitter and isinstance(self.book[ecorr], Prior):
+                self.notes.append(f"{ecorr} has no effect: none of its epochs has two TOAs")
+        if not white.vary:
+            unused = [] if with_ecorr else ["log10_ecorr"]
+            unused += [] if equad else ["log10_t2equad", "log10_tnequad", "log10_equad"]
+            for source in (self.lookup.given(white), self.pulsar.noisedict):
+                for kind in unused:
+                    if (source.get(f"{stem}_{kind}") or LOG10_OF_ZERO) > LOG10_OF_ZERO:
+                        self.notes.append(f"the noise values include {kind}, which the model leaves out")
+        return WhiteGroup(name, efac, equad, ecorr)
+
+    def _parameter(self, stem: str, kind: str, setting: Parameter) -> str:
+        name = f"{stem}_{kind}"
+        if not self.white.vary and isinstance(setting, Prior) and self.book.override(name) is None:
+            setting = self.lookup.value(self.white, self.pulsar, stem, kind)
+        return self.book.add(name, setting)

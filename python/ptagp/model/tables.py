@@ -1,0 +1,96 @@
+"""Arrays that a user supplies: given outright, as a file of numbers, or by a function of a pulsar."""
+
+import io
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ptagp.arrays import Floats
+from ptagp.data.limits import MAX_FEATHER_BYTES, MAX_TEXT_BYTES
+from ptagp.data.pulsar import Pulsar
+from ptagp.data.text import read_bytes, read_text, require_number, user_path
+from ptagp.errors import InputError
+from ptagp.model import checks
+
+Numbers = ArrayLike | os.PathLike[str]
+PerPulsar = Mapping[str, Numbers] | Callable[[Pulsar], ArrayLike]
+
+
+def kept_numbers(key: str, value: Any) -> Floats | Path:
+    """Return a private, checked copy of an array, or the absolute path of its file."""
+    if isinstance(value, str | os.PathLike):
+        return user_path(value).absolute()
+    return _finite(key, value)
+
+
+def kept_per_pulsar(key: str, value: Any) -> PerPulsar:
+    if callable(value):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"{key} must give an array or a file for each pulsar by name, got {checks.shown(value)}"
+        )
+    return {
+        checks.text("a pulsar", name): kept_numbers(f"{key} of {name}", item) for name, item in value.items()
+    }
+
+
+def read_numbers(value: Numbers) -> Floats:
+    """Return what `kept_numbers` stands for."""
+    if not isinstance(value, Path):
+        return np.asarray(value)
+    if value.suffix.lower() == ".npy":
+        content = io.BytesIO(read_bytes(value, limit=MAX_FEATHER_BYTES))
+        try:
+            array = np.lib.format.read_array(content, allow_pickle=False)
+        except (ValueError, EOFError, MemoryError) as error:
+            raise InputError(f"{value}: is not a NumPy file of numbers: {error}") from None
+        return _finite(str(value), array)
+    return _finite(str(value), _read_table(value))
+
+
+def rows_of(values: PerPulsar, pulsar: Pulsar) -> Floats:
+    """Return the pulsar's array, which has a row for each TOA."""
+    if callable(values):
+        array = _finite("the function's result", values(pulsar))
+    else:
+        array = read_numbers(values[pulsar.name])
+    if len(array) != len(pulsar.toas):
+        raise InputError(f"there are {len(array)} rows for the {len(pulsar.toas)} TOAs that the model keeps")
+    return array
+
+
+def _finite(key: str, value: Any) -> Floats:
+    try:
+        array = np.array(value)
+    except ValueError:  # ragged
+        array = np.array(None)
+    if array.dtype.kind not in "iufb" or array.ndim not in (1, 2) or array.size == 0:
+        raise InputError(f"{key} must be a list or a matrix of numbers, got {checks.shown(value)}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{key} holds a number that is not finite")
+    array = array.astype(float, copy=False)
+    array.flags.writeable = False
+    return array
+
+
+def _read_table(path: Path) -> Floats:
+    """Read rows of numbers, separated by white space or by commas. One row or column is a vector."""
+    rows: list[list[float]] = []
+    for number, line in enumerate(read_text(path, limit=MAX_TEXT_BYTES, comment="#").split("\n"), 1):
+        if not (line := line.partition("#")[0].strip(" \t,;\N{NO-BREAK SPACE}")):
+            continue
+        where = f"{path}, line {number}"
+        words = line.split(";") if ";" in line else re.split(r"\s*,\s*|\s+", line)
+        if ";" not in line and re.search(r"(?<![\d.eEdD+-])[+-]?\d+,\d", line) and "." not in line:
+            raise InputError(f"{where}: a comma may be a decimal mark; use points, and a space after commas")
+        rows.append([require_number(word.strip(), "a value", where) for word in words])
+        if len(rows[-1]) != len(rows[0]):
+            raise InputError(f"{where}: has {len(rows[-1])} numbers, but the first row has {len(rows[0])}")
+    table = np.array(rows)
+    return table.ravel() if 1 in table.shape else table

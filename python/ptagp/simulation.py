@@ -1,0 +1,102 @@
+"""Draw residuals from a model."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.data.pulsar import Pulsar
+from ptagp.errors import InputError
+from ptagp.model.layout import ProcessLayout, PulsarLayout
+from ptagp.model.mock import Seed, generator
+from ptagp.model.model import Model, Values
+
+
+@dataclass(frozen=True)
+class Realisation:
+    """One simulated pulsar, with the parts of its residuals: (toas,) arrays in seconds."""
+
+    pulsar: Pulsar
+    processes: dict[str, Floats]  # by the name in `ProcessLayout`
+    delay: Floats  # known signals included
+    white: Floats  # jitter included
+
+
+def simulate(model: Model, values: Values, *, seed: Seed) -> list[Pulsar]:
+    """Return the model's pulsars with new residuals, drawn from the model.
+
+    The residuals hold the white noise, every process and every delay. No timing model is fitted to
+    them, which makes no difference to the likelihood. Each pulsar's `noisedict` holds the values of
+    its own parameters that were used.
+
+    Parameters
+    ----------
+    model : Model
+    values : dict, or array of shape (parameters,)
+        Every free parameter.
+    seed : int or numpy.random.Generator
+        The same seed gives the same residuals.
+    """
+    return [realisation.pulsar for realisation in realise(model, values, seed=seed)]
+
+
+def realise(model: Model, values: Values, *, seed: Seed) -> list[Realisation]:
+    """Like `simulate`, but keep the parts of each pulsar's residuals."""
+    rng, layout, x = generator(seed), model.layout, model.point(values)
+    named = {**layout.constants, **dict(zip(layout.priors, x.tolist(), strict=True))}
+    weights = [
+        _draw_weights(process, model.core.variances(x, index), len(layout.pulsars), rng)
+        for index, process in enumerate(layout.processes)
+    ]
+    realisations = []
+    for index, part in enumerate(layout.pulsars):
+        processes: dict[str, Floats] = {}
+        for term in part.terms:
+            process, basis = layout.processes[term.process], part.bases[term.basis]
+            own = weights[term.process][index if process.pulsar is None else 0, : term.columns]
+            signal = basis.matrix(part.pulsar.toas)[:, : term.columns] @ own
+            if basis.free_index is not None:
+                signal *= part.chromatic_ratio ** named[basis.free_index]
+            processes[process.name] = processes.get(process.name, 0.0) + signal
+        delay = model.core.delay(x, index) + (part.pulsar.residuals - part.residuals)
+        white = _draw_white(part, named, rng)
+        pulsar = dataclasses.replace(
+            part.pulsar,
+            residuals=sum(processes.values(), delay + white),
+            noisedict={k: v for k, v in named.items() if k.startswith(f"{part.pulsar.name}_")},
+            source=(),
+            notes=(),
+        )
+        realisations.append(Realisation(pulsar, processes, delay, white))
+    return realisations
+
+
+def _draw_weights(
+    process: ProcessLayout, variances: Floats, pulsars: int, rng: np.random.Generator
+) -> Floats:
+    """Return a row of weights for each pulsar, or one row for a pulsar's own process."""
+    if not np.all(np.isfinite(variances) & (variances >= 0)):
+        raise InputError(f"process {process.name!r} has a negative or infinite variance at these values")
+    deviations = np.sqrt(np.repeat(variances, process.columns_per_mode))
+    weights = deviations * rng.standard_normal((pulsars if process.pulsar is None else 1, len(deviations)))
+    if process.correlation is None:
+        return weights
+    # The symmetric root exists for a singular Γ, and does not depend on the signs that LAPACK picks.
+    eigenvalues, vectors = np.linalg.eigh(process.correlation)
+    eigenvalues[eigenvalues < 8 * pulsars * np.finfo(float).eps * eigenvalues[-1]] = 0
+    return (vectors * np.sqrt(eigenvalues)) @ (vectors.T @ weights)
+
+
+def _draw_white(part: PulsarLayout, named: dict[str, float], rng: np.random.Generator) -> Floats:
+    white = part.white
+
+    def seconds(names: list[str | None]) -> Floats:
+        return np.array([0.0 if name is None else 10.0 ** named[name] for name in names])[white.group]
+
+    efac = np.array([named[group.efac] for group in white.groups])[white.group]
+    equad = seconds([group.equad for group in white.groups])
+    ecorr = seconds([group.ecorr for group in white.groups])
+    deviation = np.hypot(efac * part.pulsar.toaerrs, efac * equad if white.convention == "t2" else equad)
+    jitter = white.jittered * rng.standard_normal(len(white.jittered))
+    return deviation * rng.standard_normal(len(deviation)) + ecorr * jitter[white.epoch]
