@@ -1,5 +1,6 @@
 """Limits of size, and the estimate of memory that is made before anything large is allocated."""
 
+import functools
 import math
 import os
 from contextlib import suppress
@@ -25,6 +26,11 @@ def available_memory() -> float:
         if not gigabytes > 0:
             raise InputError(f"{MEMORY_VARIABLE} must be a positive number, got {setting!r}")
         return gigabytes * 1e9
+    return _machine_memory()
+
+
+@functools.cache
+def _machine_memory() -> int:
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     with suppress(OSError):
         group = Path(Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip().lstrip("/"))
@@ -44,8 +50,9 @@ def pulsar_memory(toas: int, timing_columns: int, basis_columns: int) -> int:
     return 8 * (3 * toas * columns + 2 * columns**2 + 24 * basis_columns**2)
 
 
-def check_memory(needed: float, available: float, what: str, remedy: str) -> None:
-    if needed > available:
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse `what` if it needs more bytes than there are."""
+    if needed > (available := available_memory()):
         raise InputError(
             f"{what} needs about {needed / 1e9:,.3g} GB of memory, and {available / 1e9:,.3g} GB are "
             f"available; {remedy}, or set {MEMORY_VARIABLE} to allow more"

@@ -154,7 +154,7 @@ def mock_pulsars(
         raise InputError(f"toaerr must be in seconds, got {toaerr:g}: is that in µs?")
     check_shape(toas, dmx + backends, "mock_pulsars")
     needed = 8.0 * n * toas * (dmx + backends + 40 + 63 * checks.boolean("solar_system", solar_system))
-    limits.check_memory(needed, limits.available_memory(), "mock_pulsars", "lower n, toas or dmx")
+    limits.check_memory(needed, "mock_pulsars", "lower n, toas or dmx")
 
     pulsars: dict[str, Pulsar] = {}
     while len(pulsars) < n:

@@ -213,7 +213,7 @@ class Model:
     def _likelihood(self) -> Any:
         needed = self._resolution.memory + limits.likelihood_memory(self.layout)
         remedy = "lower the `modes` of the correlated processes"
-        limits.check_memory(needed, limits.available_memory(), "the likelihood", remedy)
+        limits.check_memory(needed, "the likelihood", remedy)
         return self.core.log_likelihood
 
 

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
 
-from ptagp.data.noise import read_noise
+from ptagp.data.noise import read_noises
 from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
 from ptagp.model import checks
@@ -31,13 +30,7 @@ class NoiseLookup:
         if not isinstance(white.noise, tuple):
             return white.noise if isinstance(white.noise, Mapping) else {}
         if white.noise not in self._files:
-            merged = self._files[white.noise] = {}
-            origins: dict[str, Path] = {}
-            for path in white.noise:
-                for name, value in read_noise(path).items():
-                    if merged.setdefault(name, value) != value:
-                        raise InputError(f"{name} is {merged[name]} in {origins[name]} but {value} in {path}")
-                    origins.setdefault(name, path)
+            self._files[white.noise] = read_noises(white.noise)
         return self._files[white.noise]
 
     def value(self, white: WhiteNoise, pulsar: Pulsar, stem: str, kind: str) -> float:

@@ -72,7 +72,7 @@ class _Resolver:
         self.drafts: list[_Draft] = []
         self.without_toas: dict[Part, list[str]] = {}
         self.used: set[Part] = set()
-        self.memory, self.available = 0, limits.available_memory()
+        self.memory = 0
 
     def resolution(self, excluded: Sequence[str]) -> Resolution:
         for pulsar in self.pulsars:
@@ -138,7 +138,7 @@ class _Resolver:
 
     def _reserve(self, memory: int, pulsar: Pulsar, remedy: str) -> None:
         self.memory += memory
-        limits.check_memory(self.memory, self.available, f"the model, as far as {pulsar.name},", remedy)
+        limits.check_memory(self.memory, f"the model, as far as {pulsar.name},", remedy)
 
     def _finish(self, draft: _Draft) -> PulsarLayout:
         pulsar, quadratic = draft.pulsar, self.recipe.quadratic_dm
