@@ -9,6 +9,7 @@ from ptagp.exact.conditional import function_space_log_likelihood, weight_space_
 from ptagp.exact.epoch_averaging import EpochAveraged
 from ptagp.exact.kernels import bessel_covariance, powerlaw_covariance
 from ptagp.exact.marginal import log_likelihood
+from ptagp.exact.time_domain import process_covariance, time_domain_log_likelihood
 from ptagp.exact.two_component import TwoComponent
 
 __all__ = [
@@ -21,5 +22,7 @@ __all__ = [
     "function_space_log_likelihood",
     "log_likelihood",
     "powerlaw_covariance",
+    "process_covariance",
+    "time_domain_log_likelihood",
     "weight_space_log_likelihood",
 ]
