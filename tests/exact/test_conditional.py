@@ -1,11 +1,11 @@
 """Explicit offsets and weights: integrating them out must give the marginal likelihood."""
 
-import exact_models as models
 import numpy as np
 import pytest
-from exact_models import ROUNDING
 
+import exact_models as models
 import ptagp
+from exact_models import ROUNDING
 from ptagp import InputError, exact
 
 

@@ -5,15 +5,15 @@ import json
 import subprocess
 import sys
 
-import exact_models as models
 import mpmath as mp
 import numpy as np
 import pytest
-from exact_models import DAY, ROUNDING, YEAR
-from shared_data import CASES, needs_shared
 
+import exact_models as models
 import ptagp
+from exact_models import DAY, ROUNDING, YEAR
 from ptagp import InputError, exact
+from shared_data import CASES, needs_shared
 
 FORMS = ["g_matrix", "m_matrix", "woodbury", "quick_w"]
 each_form = pytest.mark.parametrize("form", FORMS)

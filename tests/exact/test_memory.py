@@ -3,11 +3,11 @@
 import re
 import tracemalloc
 
-import exact_models as models
 import pytest
-from exact_models import YEAR
 
+import exact_models as models
 import ptagp
+from exact_models import YEAR
 from ptagp import InputError, exact
 
 F_LOW = 0.03 / YEAR

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-import exact_models as models
 import numpy as np
 import pytest
-from exact_models import DAY, ROUNDING
 from scipy import linalg
 
+import exact_models as models
 import ptagp
+from exact_models import DAY, ROUNDING
 from ptagp import InputError, exact
 
 

@@ -3,13 +3,13 @@
 import runpy
 from pathlib import Path
 
-import exact_models as models
 import numpy as np
 import pytest
-from exact_models import ROUNDING, YEAR
 from scipy import linalg
 
+import exact_models as models
 import ptagp
+from exact_models import ROUNDING, YEAR
 from ptagp import InputError, exact
 
 F_LOW, F_HIGH = 0.02 / YEAR, 1 / YEAR
