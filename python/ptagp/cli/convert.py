@@ -35,13 +35,14 @@ def convert(
     """
     from ptagp.data.files import expand_paths, read_pulsars, write_pulsar
     from ptagp.data.noise import read_noises
+    from ptagp.data.pulsar import Pulsar
     from ptagp.data.text import user_path
 
     if not files:
         raise InputError("name the files to convert, as in: ptagp convert J1909-3744.par --out pulsars")
     values = read_noises(expand_paths(noise or []))
     # Everything is read and checked before anything is written.
-    targets = {}
+    targets: dict[Path, Pulsar] = {}
     for pulsar in read_pulsars(files, ephemeris=ephemeris, clock=clock):
         target = user_path(out) / f"{quote(pulsar.name, safe='+')}.feather"
         if target in targets:

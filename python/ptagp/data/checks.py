@@ -111,5 +111,14 @@ def suspicions(
         yield "the uncertainties are below 0.1 ns: check that they were converted to seconds only once"
 
 
+def direction_suspicions(pos: Floats, pos_t: Floats | None) -> Iterator[str]:
+    """Yield a remark if the two records of the pulsar's direction differ by more than its motion explains."""
+    if pos_t is not None and (gap := float(np.linalg.norm(pos_t[0] - pos))) > 1e-3:
+        yield (
+            f"pos is {np.degrees(2 * np.arcsin(min(gap / 2, 1))):.2f}° from pos_t, and is used as stored "
+            "(enterprise stores a B1950 direction for a pulsar with a B name and ecliptic coordinates)"
+        )
+
+
 def _middle(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])

@@ -12,7 +12,7 @@ from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
 
 _NAME = re.compile(r"(?:PSR[ _]?)?([JB]?)(\d\d)(\d\d)([+-])(\d\d)(\d\d|\d)?([A-Za-z]{0,2})")
-# Wider than a century of proper motion for most pulsars, and far below the spacing of those in the field.
+# Far more than a pulsar moves between two data sets, and far less than the spacing of pulsars in the field.
 _SAME_PLACE = math.radians(60 / 3600)
 
 
@@ -23,7 +23,7 @@ def check_distinct(pulsars: Sequence[Pulsar]) -> None:
     for pulsar in pulsars:
         # J1857+0943, 1857+0943 and PSR J1857+0943 are one name.
         parts = _NAME.fullmatch(pulsar.name)
-        key = "".join(filter(None, parts.groups()[1:])) if parts else pulsar.name
+        key = _full_name(parts) if parts else pulsar.name
         if key in seen:
             raise _twice(seen[key], pulsar)
         seen[key] = pulsar
@@ -39,6 +39,10 @@ def check_distinct(pulsars: Sequence[Pulsar]) -> None:
                 same_letters = parts[7].upper() == other_parts[7].upper() or not (parts[7] and other_parts[7])
                 if same_letters and (places @ other.pos).max() > math.cos(_SAME_PLACE):
                     raise _twice(pulsar, other)
+
+
+def _full_name(parts: re.Match[str]) -> str:
+    return ("B" if _is_b_name(parts) else "J") + "".join(filter(None, parts.groups()[1:]))
 
 
 def _is_b_name(parts: re.Match[str]) -> bool:

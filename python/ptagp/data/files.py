@@ -12,6 +12,7 @@ from typing import Any
 from ptagp.data.feather import read_feather, write_feather
 from ptagp.data.foreign import as_pulsar
 from ptagp.data.limits import MAX_PULSARS, check_limit
+from ptagp.data.noise import PULSAR_NAME
 from ptagp.data.pulsar import Pulsar
 from ptagp.data.text import StrPath, user_path
 from ptagp.errors import InputError
@@ -113,10 +114,17 @@ def find_pulsar_files(patterns: Iterable[StrPath], *, base: StrPath | None = Non
     sources: list[tuple[Path, ...]] = [(path,) for path in paths if not _is(path, _PAR + _TIM)]
     check_limit(len(sources) + len(pars or tims), MAX_PULSARS, "pulsars", "pulsars")
     if len(pars) == len(tims) == 1:
+        if _conflict(pars[0], tims[0]):
+            raise InputError(f"{pars[0]} and {tims[0]}: these name different pulsars")
         return [*sources, (pars[0], tims[0])]
     pairs = [(par, _partner(par, tims, "tim") if _agreeing(par, tims) else None) for par in pars]
     sources += [(par, tim or _partner(par, _beside(par, _TIM), "tim")) for par, tim in pairs]
-    used = {source[-1] for source in sources}
+    used: dict[Path, Path] = {}
+    for first, last in (source for source in sources if len(source) == 2):
+        if used.setdefault(last, first) != first:
+            raise InputError(
+                f"{last}: would go with both {used[last]} and {first}; name the one that you mean"
+            )
     for tim in tims:
         if tim not in used:
             if pars:
@@ -160,6 +168,12 @@ def _beside(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
     return [file for folder in folders for file in _inside(folder, suffixes)]
 
 
+def _conflict(one: Path, other: Path) -> bool:
+    """Return whether the files are named after two pulsars. A B name and a J name may be one."""
+    first, second = (re.search(PULSAR_NAME, path.name) for path in (one, other))
+    return bool(first and second and first[0][0] == second[0][0] and first[0][:8] != second[0][:8])
+
+
 def _agreeing(path: Path, candidates: list[Path]) -> list[Path]:
     """Return the candidates whose names share the most leading parts with this one's, if they share any."""
     parts = re.split(r"[._]", path.stem)
@@ -169,7 +183,7 @@ def _agreeing(path: Path, candidates: list[Path]) -> list[Path]:
         shared = sum(itertools.takewhile(bool, same))
         return shared, other.stem == path.stem, other.parent == path.absolute().parent
 
-    scores = {other: score(other) for other in candidates}
+    scores = {other: score(other) for other in candidates if not _conflict(path, other)}
     best = max(scores.values(), default=None)
     return [other for other, value in scores.items() if value == best and value[0] > 0]
 

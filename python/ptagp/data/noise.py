@@ -40,7 +40,7 @@ _STRAIN_PER_RNAMP = 2 * math.pi * math.sqrt(3) / (365.25 * 86400e6)
 # PAL2 adds EQUAD after scaling by EFAC, as TempoNest does.
 _PAL2_WHITE = {"efac": "efac", "equad": "log10_tnequad", "jitter_q": "log10_ecorr", "ecorr": "log10_ecorr"}
 _PAL2_PLAIN = {"rn-amplitude": "red_noise_log10_A", "rn-spectral-index": "red_noise_gamma"}
-_PULSAR_NAME = r"[JB]\d{4}[+-]\d{2,4}[A-Za-z]{0,2}(?![A-Za-z])"
+PULSAR_NAME = r"[JB]\d{4}[+-]\d{2,4}[A-Za-z]{0,2}(?![A-Za-z])"
 
 
 def read_noise(path: StrPath) -> NoiseValues:
@@ -157,7 +157,7 @@ def _from_table(lines: Sequence[Line], path: Path) -> Iterator[tuple[str, float 
 
 
 def _pulsar_of(path: Path) -> str:
-    found = re.search(f"({_PULSAR_NAME})", path.name) or re.match(r"(?i)(.+)_noise\b", path.name)
+    found = re.search(f"({PULSAR_NAME})", path.name) or re.match(r"(?i)(.+)_noise\b", path.name)
     if not found:
         raise InputError(
             f"{path}: does not say which pulsar it is for; name the file after it, as in B1855+09_noise.txt"

@@ -110,7 +110,7 @@ def selector(line: Line) -> tuple[str, str] | None:
 def _tidy(line: Line) -> Line:
     key, words = line.key, line.words
     start = 3 if selector(line) else 1
-    values = []
+    values: list[str] = []
     for word in words[start:]:
         if re.fullmatch(r"[+-]?[\d:]*,\d+\S*|(?i:[+-]?(nan|inf))", word) and not values:
             require_number(word, key, line.where)

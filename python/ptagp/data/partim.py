@@ -58,7 +58,8 @@ def read_partim(par: StrPath, tim: StrPath, *, ephemeris: str | None, clock: str
             cache.store(key, pulsar)
 
     order = np.argsort(pulsar.toas, kind="stable")
-    arrays = rows_of(pulsar, order) | {"backend_flags": backends[order]}
+    arrays = rows_of(pulsar, order)
+    arrays["backend_flags"] = backends[order]
     return dataclasses.replace(
         pulsar,
         flags={name: values[order] for name, values in flags.items()},

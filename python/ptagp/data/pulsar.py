@@ -111,7 +111,8 @@ class Pulsar:
         except InputError as error:
             raise InputError(f"{files}pulsar {self.name}: {error}") from None
         found = checks.suspicions(self.toas, self.residuals, self.toaerrs, self.flags)
-        self._set("notes", tuple(dict.fromkeys([*self.notes, *found])))
+        astray = checks.direction_suspicions(self.pos, self.pos_t)
+        self._set("notes", tuple(dict.fromkeys([*self.notes, *found, *astray])))
 
     def __repr__(self) -> str:
         return f"<Pulsar {self.name}: {len(self.toas)} TOAs, {self.design.shape[1]} timing parameters>"
@@ -168,7 +169,7 @@ class Pulsar:
         count = len(self.toas)
         if count == 0:
             raise InputError("there are no TOAs")
-        shape = getattr(self.design, "shape", ())
+        shape: tuple[int, ...] = getattr(self.design, "shape", ())
         check_shape(count, shape[1] if len(shape) == 2 else 0, "too large")
         for name, unit in (("residuals", "s"), ("toaerrs", "s"), ("freqs", "MHz")):
             self._set(name, checks.frozen_floats(getattr(self, name), name, (count,), unit))

@@ -78,7 +78,7 @@ def _timing_model(job: PintInput) -> Any:
     except Exception as error:  # PINT raises many kinds, assertions included
         # Its messages name a parameter or quote a value, never a line.
         mentioned = set(re.findall(r"[\w.:+-]+", str(error).upper()))
-        quoted = {word.upper() for word in re.findall(r"'([^' ]{2,})'", str(error))}
+        quoted = {word.upper() for word in re.findall(r"(?:'|: )([^' ]{2,})(?:'|$)", str(error))}
         lines = [line for line in job.par_lines if quoted & set(line.text.upper().split()[1:])]
         lines = lines or [line for line in job.par_lines if line.key in mentioned]
         place = lines[-1].where if len({line.key for line in lines}) == 1 else job.par

@@ -18,8 +18,9 @@ from ptagp.errors import InputError
 
 _SETTINGS = ("EFAC", "EQUAD", "SIGMA", "EFLOOR", "EMIN", "EMAX", "FMIN", "FMAX")
 _HARMLESS = ("MODE", "TRACK", "PROFILE_DIR", "SEARCH", "NOSKIP")
-_COMMANDS = {*_SETTINGS, *_HARMLESS, "FORMAT", "TIME", "PHASE", "INFO", "JUMP", "SKIP", "INCLUDE", "END"}
 _UNSUPPORTED = ("DITHER", "EMAP", "ESET", "GLOBAL_EFAC", "PHA1", "PHA2", "SIM", "T2EFAC", "T2EQUAD", "ZAWGT")
+_ACTIONS = ("FORMAT", "TIME", "PHASE", "INFO", "JUMP", "SKIP", "INCLUDE", "END")
+_COMMANDS = {*_SETTINGS, *_HARMLESS, *_UNSUPPORTED, *_ACTIONS}
 _FLAG = re.compile(r"-+[^\d.-]")
 
 
@@ -88,16 +89,15 @@ class _Reader:
             key = words[0].upper()
             if settings.skip:
                 settings.skip = key != "NOSKIP"
+            elif key not in _COMMANDS or _is_free_toa(words):
+                if (toa := self._toa(line, words, free_format)) is not None:
+                    self._add(toa, settings)
             elif key == "INCLUDE":
                 self._include(line, chain, settings)
             elif key == "FORMAT":
                 free_format = words[1:2] == ["1"]
-            elif key in _COMMANDS and not _is_free_toa(words):
+            else:
                 self._command(line, settings)
-            elif key in _UNSUPPORTED and not _is_free_toa(words):
-                raise InputError(f"{line.where}: the command {key} is not supported in a tim file")
-            elif (toa := self._toa(line, words, free_format)) is not None:
-                self._add(toa, settings)
             if settings.end:
                 return
 
@@ -123,6 +123,8 @@ class _Reader:
 
     def _command(self, line: Line, settings: _Settings) -> None:
         key, argument = line.key, "".join(line.words[1:2])
+        if key in _UNSUPPORTED:
+            raise InputError(f"{line.where}: the command {key} is not supported in a tim file")
         if key in ("SKIP", "END"):
             setattr(settings, key.lower(), True)
         elif key == "JUMP":
