@@ -153,8 +153,10 @@ class _Reader:
         _require(table, "pulsars", "white")
         with checks.located("parameters"):
             parameters = dict(_flattened(_table(table.get("parameters", {}))))
+        if str(table.get("ephemeris")).lower().endswith(".bsp"):
+            table = table | {"ephemeris": str(self.folder / user_path(table["ephemeris"]))}
         return Model(
-            self._patterns("pulsars", table["pulsars"]),
+            self._pulsars(table["pulsars"]),
             white=self._variants("white", table["white"], self._white),
             processes=self._named("process", table, self._process),
             ecorrs=self._named("ecorr", table, lambda name, t: self._make(Ecorr, t, name)),
@@ -164,6 +166,17 @@ class _Reader:
             drop=self._cuts("drop", table),
             **{key: table[key] for key in _PLAIN_KEYS if key in table},
         )
+
+    def _pulsars(self, value: object) -> list[Any]:
+        """Return the paths and globs, and then the par and tim files that are paired by hand."""
+        items = value if isinstance(value, list) else [value]
+        pairs = [item for item in items if isinstance(item, dict)]
+        with checks.located("pulsars"):
+            for pair in pairs:
+                _check_keys(pair, ("par", "tim"))
+                _require(pair, "par", "tim")
+            paired = [{key: self.folder / user_path(path) for key, path in pair.items()} for pair in pairs]
+        return [*self._patterns("pulsars", [item for item in items if item not in pairs]), *paired]
 
     def _patterns(self, key: str, value: object) -> list[str]:
         """Return paths and globs as absolute ones. The folder's own name is never a pattern."""
@@ -216,7 +229,7 @@ class _Reader:
         return kind(*name, **{key: self._value(key, value) for key, value in table.items()})
 
     def _value(self, key: str, value: Any) -> Any:
-        if key == "toas":
+        if key in ("toas", "without"):
             with checks.located(key):
                 return self._make(Selection, _table(value))
         if key == "correlation" and isinstance(value, dict):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ptagp.arrays import Floats
 from ptagp.data.duplicates import check_distinct
-from ptagp.data.files import read_pulsars
+from ptagp.data.files import find_pulsar_files, read_pulsar
 from ptagp.data.foreign import as_pulsar, is_pint_pair
 from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
@@ -38,7 +38,8 @@ class Model:
     Parameters
     ----------
     pulsars : pulsar or list
-        `Pulsar` objects, anything that `as_pulsar` converts, or paths and globs of files.
+        `Pulsar` objects, anything that `as_pulsar` converts, paths and globs of files, or
+        ``{"par": path, "tim": path}`` for a pair whose names do not agree.
     white : WhiteNoise, or a list of them for different pulsars
     processes : list of Process
     ecorrs : list of Ecorr
@@ -218,13 +219,22 @@ class Model:
 
 
 def _gather(pulsars: Any, ephemeris: str | None, clock: str | None) -> list[Pulsar]:
-    single = isinstance(pulsars, str) or is_pint_pair(pulsars) or not isinstance(pulsars, Iterable)
-    items = [pulsars] if single else list(pulsars)
-    paths = [item for item in items if isinstance(item, str | os.PathLike)]
-    objects = [as_pulsar(item) for item in items if not isinstance(item, str | os.PathLike)]
-    if not paths and (ephemeris is not None or clock is not None):
+    single = isinstance(pulsars, str | Mapping) or is_pint_pair(pulsars) or not isinstance(pulsars, Iterable)
+    gathered, patterns, sources = [], [], []
+    for item in [pulsars] if single else pulsars:
+        if isinstance(item, str | os.PathLike):
+            patterns.append(item)
+        elif isinstance(item, Mapping) and set(item) == {"par", "tim"}:
+            sources.append((item["par"], item["tim"]))
+        else:
+            gathered.append(as_pulsar(item))
+    files = [*find_pulsar_files(patterns), *sources]
+    if (ephemeris is not None or clock is not None) and all(len(source) == 1 for source in files):
         raise InputError("the ephemeris and clock can be chosen only for par and tim files")
-    return objects + (read_pulsars(paths, ephemeris=ephemeris, clock=clock) if paths else [])
+    for source in files:
+        options: dict[str, Any] = {"ephemeris": ephemeris, "clock": clock} if len(source) == 2 else {}
+        gathered.append(read_pulsar(*source, **options))
+    return gathered
 
 
 def _explained_point(names: Sequence[str], values: Any) -> Floats:

@@ -19,6 +19,8 @@ from ptagp.model.priors import Parameter, Prior
 from ptagp.model.selection import Selection, labels, selected
 from ptagp.model.white import Ecorr, WhiteNoise
 
+LEFT_OUT = "which the model leaves out"
+
 
 @dataclass(frozen=True)
 class EpochTerm:
@@ -99,7 +101,7 @@ class WhiteResolver:
             for source in (self.lookup.given(white), self.pulsar.noisedict):
                 for kind in unused:
                     if (source.get(f"{stem}_{kind}") or LOG10_OF_ZERO) > LOG10_OF_ZERO:
-                        self.notes.append(f"the noise values include {kind}, which the model leaves out")
+                        self.notes.append(f"the noise values include {kind}, {LEFT_OUT}")
         return WhiteGroup(name, efac, equad, ecorr)
 
     def _parameter(self, stem: str, kind: str, setting: Parameter) -> str:

@@ -35,6 +35,8 @@ class Selection:
         Backends; ``*`` stands for any text.
     flags : dict, optional
         For each flag, a value or a list of values; ``*`` stands for any text.
+    without : Selection, optional
+        Leave these TOAs out.
     pulsars : list of str, optional
         In a model's `keep` and `drop` only: the pulsars to cut. By default, all.
     """
@@ -43,13 +45,13 @@ class Selection:
     freq: Sequence[float] | None = None
     backend: str | Sequence[str] | None = None
     flags: Mapping[str, str | Sequence[str]] | None = None
+    without: "Selection | None" = None
     pulsars: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        if not any(
-            condition is not None for condition in (self.mjd, self.freq, self.backend, self.flags or None)
-        ):
-            raise InputError("a selection needs at least one of mjd, freq, backend and flags")
+        part_of_pulsar("without", self.without)
+        if all(c is None for c in (self.mjd, self.freq, self.backend, self.flags or None, self.without)):
+            raise InputError("a selection needs at least one of mjd, freq, backend, flags and without")
         if self.mjd is not None:
             checks.settle(self, mjd=checks.interval("mjd", self.mjd))
             if any(LAST_MJD < end < np.inf for end in self.mjd):
@@ -85,17 +87,19 @@ def selected(selection: Selection | None, pulsar: Pulsar) -> Bools:
     mask = toa_mask(pulsar, mjd=selection.mjd, freq=selection.freq)
     for condition in _accepted_flags(selection, [pulsar]):
         mask &= toa_mask(pulsar, flags=condition)
-    return mask
+    return mask if selection.without is None else mask & ~selected(selection.without, pulsar)
 
 
 def check_selection(selection: Selection | None, pulsars: Sequence[Pulsar]) -> None:
     """Refuse a flag or a value that no TOA has."""
-    for condition in _accepted_flags(selection, pulsars) if selection else ():
-        check_flags_exist(pulsars, condition)
+    if selection is not None:
+        for condition in _accepted_flags(selection, pulsars):
+            check_flags_exist(pulsars, condition)
+        check_selection(selection.without, pulsars)
 
 
 def part_of_pulsar(key: str, value: object) -> Selection | None:
-    """Return the checked `toas` of a process or a delay."""
+    """Return a checked selection that lies within another setting, and so names no pulsars."""
     if value is not None and not isinstance(value, Selection):
         raise InputError(f"{key} must be a selection of TOAs, got {checks.shown(value)}")
     if value is not None and value.pulsars is not None:

@@ -1,0 +1,67 @@
+"""`ptagp init`: write a model file for some pulsars."""
+
+import shlex
+from pathlib import Path
+
+from ptagp.cli.display import counted, say, tell
+from ptagp.errors import InputError
+
+
+def init(
+    *files: str,
+    out: Path = Path("model.toml"),
+    noise: list[str] | None = None,
+    ephemeris: str | None = None,
+    clock: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a commented model file that suits the data.
+
+    Parameters
+    ----------
+    files
+        Feather, par or tim files, as paths, globs or folders.
+    out
+        The model file to write.
+    noise
+        A noise file or glob (JSON, PAL2 text or par) that fixes the white noise.
+    ephemeris
+        The solar-system ephemeris, such as DE440, in place of the par file's.
+    clock
+        The time standard, such as "TT(BIPM2019)", in place of the par file's.
+    overwrite
+        Replace the model file if it exists.
+    """
+    from ptagp.data.duplicates import check_distinct
+    from ptagp.data.files import expand_paths, read_pulsars
+    from ptagp.data.noise import read_noises
+    from ptagp.data.text import user_path
+    from ptagp.model.starter import INCOMPLETE_NOISE, starter
+    from ptagp.sampling.files import explained, replacing
+
+    if not files:
+        raise InputError("name the pulsars' files, as in: ptagp init data/*.feather")
+    out = user_path(out)
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"{out}: --out must be the name of a .toml file")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out}: exists; give --overwrite to replace it, or another name with --out")
+    noise_files = expand_paths(noise or [])
+    read_noises(noise_files)  # a damaged file is an error, not a reason to let the noise vary
+    pulsars = sorted(read_pulsars(files, ephemeris=ephemeris, clock=clock), key=lambda pulsar: pulsar.name)
+    check_distinct(pulsars)
+    if ephemeris is not None and ephemeris.lower().endswith(".bsp"):
+        ephemeris = str(user_path(ephemeris).absolute())
+    reading = {key: value for key, value in (("ephemeris", ephemeris), ("clock", clock)) if value is not None}
+    text = starter(pulsars, out.absolute().parent, noise=noise_files, **reading)
+    with explained(f"write {out}"):
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(out) as file:
+            file.write(text.encode())
+    for pulsar in pulsars:
+        for note in pulsar.notes:
+            tell(f"note: {pulsar.name}: {note}")
+    if INCOMPLETE_NOISE in text:
+        tell(f"note: {INCOMPLETE_NOISE}")
+    say(f"Wrote {out}, for {counted(len(pulsars), 'pulsar')}. Read it, then run:")
+    say(f"  ptagp sample {shlex.quote(str(out))} --out run")

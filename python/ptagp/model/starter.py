@@ -1,0 +1,122 @@
+"""A commented model file that suits given pulsars, as a place to start."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ptagp.data.pulsar import Pulsar
+from ptagp.errors import InputError
+from ptagp.model.model import Model
+from ptagp.model.resolve_white import LEFT_OUT
+from ptagp.model.survey import fits_dm_windows, is_multifrequency, survey_backends
+from ptagp.model.white import WhiteNoise
+
+INCOMPLETE_NOISE = "The white noise varies where noise values are missing or ambiguous"
+
+_OWN_MODES = 30
+_COMMON_MODES = 14
+
+_WHITE_COMMENTS = {
+    "by": '"backend", "none" for one group a pulsar, or the name of a flag',
+    "equad": '"t2": EFAC^2 (sigma^2 + EQUAD^2); "tn": EFAC^2 sigma^2 + EQUAD^2; or "none"',
+    "ecorr": "jitter, shared by the TOAs of one observation",
+    "vary": "true: sample the white noise; false: fix it at the noise values",
+    "noise": "takes precedence over the values in the pulsars' files",
+}
+
+
+def starter(pulsars: Sequence[Pulsar], folder: Path, *, noise: Sequence[Path] = (), **reading: str) -> str:
+    """Return the text of a model file in `folder`. `reading` holds any ephemeris and clock."""
+    lines = [
+        "# A ptagp model. Check it with `ptagp info`, and run it with `ptagp sample`.",
+        "# [low, high] is a uniform prior, and a number is a constant. Paths are relative to this file.",
+        "",
+        "pulsars = [",
+        *(f"    {_toml(_files(pulsar, folder))}," for pulsar in pulsars),
+        "]",
+        *(f"{key} = {_toml(value)}" for key, value in reading.items()),
+        f"# exclude = {_toml([pulsars[0].name])}",
+        "# drop = { freq = [0, 500] }  # MHz; or by mjd, backend or flags",
+        *_white(pulsars, folder, noise),
+        *_process(
+            "red_noise", "Each pulsar's own achromatic noise.", modes=_OWN_MODES, log10_A=[-20.0, -11.0]
+        ),
+        *_dm(pulsars),
+    ]
+    if len(pulsars) > 1:
+        remark = 'A background with Hellings-Downs correlations. Compare it with "uncorrelated".'
+        lines += _process("gw", remark, correlation="hd", modes=_COMMON_MODES, log10_A=[-18.0, -11.0])
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and lists are TOML's too
+
+
+def _relative(path: Path, folder: Path) -> str:
+    relative = Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+    return f"./{relative}" if relative.startswith("~") else relative
+
+
+def _files(pulsar: Pulsar, folder: Path) -> str | dict[str, str]:
+    paths = [_relative(path, folder) for path in pulsar.source]
+    return paths[0] if len(paths) == 1 else {"par": paths[0], "tim": paths[1]}
+
+
+def _white_settings(pulsar: Pulsar, noise: Sequence[Path], fix: bool) -> dict[str, Any]:
+    """Return the fullest white noise that the noise values fix, or else free white noise."""
+    backends = survey_backends(pulsar)
+    by = "backend" if any(backend.name for backend in backends) else "none"
+    jitter = any(backend.shared_epochs for backend in backends)
+    for equad in ("t2", "none") if fix else ():
+        for ecorr in dict.fromkeys([jitter, False]):
+            settings: dict[str, Any] = {"by": by, "equad": equad, "ecorr": ecorr, "vary": False}
+            # Leaving the convention unstated refuses a plain log10_equad, whose meaning we cannot know.
+            unstated: dict[str, Any] = settings | {"equad": None if equad == "t2" else equad}
+            try:
+                notes = Model([pulsar], white=WhiteNoise(**unstated, noise=noise or None)).notes
+            except InputError:
+                continue
+            if not any(note.endswith(LEFT_OUT) for note in notes):
+                return settings
+    return {"by": by, "equad": "t2", "ecorr": jitter, "vary": True}
+
+
+def _white(pulsars: Sequence[Pulsar], folder: Path, noise: Sequence[Path]) -> list[str]:
+    fix = len(pulsars) > 1 or bool(noise)
+    settings = {pulsar.name: _white_settings(pulsar, noise, fix) for pulsar in pulsars}
+    usual = dict(Counter(tuple(entry.items()) for entry in settings.values()).most_common(1)[0][0])
+    table = usual | ({"noise": [_relative(path, folder) for path in noise]} if noise else {})
+    lines = ["", "[white]"]
+    if fix and any(entry["vary"] for entry in settings.values()):
+        lines.append(f"# {INCOMPLETE_NOISE}.")
+    lines += [f"{f'{key} = {_toml(value)}':<16}  # {_WHITE_COMMENTS[key]}" for key, value in table.items()]
+    for name, entry in settings.items():
+        if changes := [f"{key} = {_toml(value)}" for key, value in entry.items() if value != usual[key]]:
+            lines += ["", f"[white.for.{_toml(name)}]", *changes]
+    return lines
+
+
+def _dm(pulsars: Sequence[Pulsar]) -> list[str]:
+    names = [pulsar.name for pulsar in pulsars if is_multifrequency(pulsar) and not fits_dm_windows(pulsar)]
+    if not names:
+        return ["", "# No DM process: the timing models have DMX windows, or the TOAs one radio frequency."]
+    remark = "DM variations, where the TOAs span radio frequencies and the timing model has no DMX."
+    only = {"pulsars": names} if len(names) < len(pulsars) else {}
+    settings = {"chromatic_index": 2.0, "span": "pulsar", "modes": _OWN_MODES, "log10_A": [-20.0, -10.0]}
+    return _process("dm_gp", remark, **only, **settings)
+
+
+def _process(name: str, remark: str, **settings: Any) -> list[str]:
+    table = {"spectrum": "powerlaw", **settings, "gamma": [0.0, 7.0]}
+    return [
+        "",
+        f"# {remark}",
+        f"[process.{name}]",
+        *(f"{key} = {_toml(value)}" for key, value in table.items()),
+    ]
