@@ -104,13 +104,19 @@ def test_other_writers_layouts(tmp_path, options, kind):
         ({"toas": GOOD["toas"].astype(np.float32)}, "single precision"),
         ({"meta": None}, "no valid `json` metadata"),
         ({"meta": {"name": "J1"}}, "lacks the pulsar's pos"),
-        ({"meta": META | {"noisedict": [1]}}, "noisedict"),
         ({"meta": META | {"ptagp": {"format": 2}}}, "upgrade"),
     ],
 )
 def test_bad_content(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         read_pulsar(saved(tmp_path, table(**changes)))
+
+
+def test_an_untidy_noise_dictionary(tmp_path):
+    stored = {"a": "n/a", "rho": [-7, -8], "b": np.nan, "c": np.inf, "x_log10_ecorr": -np.inf, "d": 1}
+    found = read_pulsar(saved(tmp_path, table(META | {"noisedict": stored})))
+    assert found.noisedict == {"rho_0": -7, "rho_1": -8, "b": None, "c": None, "x_log10_ecorr": -30, "d": 1}
+    assert "a is 'n/a'" in found.notes[0]
 
 
 def test_a_cut_file_is_refused_wherever_it_is_cut(tmp_path):

@@ -176,12 +176,33 @@ def test_the_cache_follows_content(read, tmp_path, monkeypatch):
         ({"tim": tim_text([toa_line(0), toa_line(1)])}, "2 TOAs are too few for 3"),
         ({"ephemeris": "absent.bsp"}, "no such ephemeris file"),
         ({"ephemeris": "DE999"}, "de999 cannot be loaded.*Offline"),
+        ({"tim": tim_text().replace(" @ ", " gbt "), "clock": "TT(BIPM2001)"}, "where there is a network"),
         ({"clock": "UTC"}, "clock must be"),
     ],
 )
 def test_errors(read, arguments, message):
     with pytest.raises(InputError, match=message):
         read(**arguments)
+
+
+def test_clock_files_are_applied_and_a_short_one_is_noted_and_not_cached(read, tmp_path, monkeypatch):
+    from pint.observatory import get_observatory
+
+    tim = tim_text().replace(" @ ", " parkes ")
+    uncorrected = read(tim=tim)
+    site = get_observatory("parkes")
+    monkeypatch.setenv("PTAGP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("PINT_CLOCK_OVERRIDE", str(tmp_path / "clocks"))
+    monkeypatch.setattr(site, "clock_files", ["site.clk"])
+    monkeypatch.setattr(site, "clock_dir", tmp_path / "clocks")  # or PINT fetches its index of clock files
+    monkeypatch.setattr(site, "bogus_last_correction", False)
+    for last, seconds, cached in ((55000, 1, 0), (60000, 2, 1), (60000, 3, 2)):
+        monkeypatch.setattr(site, "_clock", None)
+        write(tmp_path / "clocks" / "site.clk", f"# UTC(PKS) UTC(GPS)\n50000 {seconds}\n{last} {seconds}\n")
+        pulsar = read(tim=tim)
+        np.testing.assert_allclose(pulsar.toas - uncorrected.toas, seconds, rtol=1e-3)
+        assert any("out of range in clock file" in note for note in pulsar.notes) == (not cached)
+        assert len(list(tmp_path.rglob("*.feather"))) == cached
 
 
 def test_without_pint(tmp_path, monkeypatch):

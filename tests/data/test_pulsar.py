@@ -125,7 +125,7 @@ def test_digest_follows_the_data_alone():
     changes = [
         {name: GOOD[name] * (1 + 1e-15)} for name in ("toas", "residuals", "toaerrs", "freqs", "design")
     ]
-    changes += [{"name": "J1"}, {"pos": [0, 0, 1]}, {"backend_flags": ["a"] * 30}]
+    changes += [{"name": "J1"}, {"pos": [0, 0, 1]}, {"backend_flags": ["a"] * 30}, {"telescope": ["a"] * 30}]
     changes += [{"flags": {"x": pair * 15}} for pair in (["ab", ""], ["a", "b"])]
     assert len({digest, *(pulsar(**change).digest() for change in changes)}) == len(changes) + 1
 

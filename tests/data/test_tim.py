@@ -73,7 +73,7 @@ def test_commands(tmp_path):
         (0, 1, 5),
     ]
     assert [t.flags for t in tim.toas[2:]] == [[("tim_jump", "1")], [("info", "x"), ("tim_jump", "2")]]
-    assert "change the uncertainties" in tim.notes[0]
+    assert any("change the uncertainties" in note for note in tim.notes)
 
 
 def test_flags(tmp_path):
@@ -135,6 +135,12 @@ def test_errors_name_their_line(tmp_path, line, message):
 def test_too_few_and_too_many(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="has no TOAs"):
         read(tmp_path, "FORMAT 1")
-    monkeypatch.setattr(limits, "MAX_TOAS", 1)
-    with pytest.raises(InputError, match="the limit is 1"):
-        read(tmp_path, TOA, TOA)
+    monkeypatch.setattr(limits, "MAX_LINES", 2)
+    write(tmp_path / "part.tim", f"{TOA}\n{TOA}\n")
+    with pytest.raises(InputError, match="3 lines with the files that it includes, but the limit is 2"):
+        read(tmp_path, "INCLUDE part.tim", TOA)
+
+
+def test_a_repeated_toa(tmp_path):
+    assert read(tmp_path, TOA, TOA.replace("1400", "800")).notes == []
+    assert "line 2: a TOA repeats" in read(tmp_path, TOA, TOA).notes[0]

@@ -17,6 +17,7 @@ import numpy as np
 from ptagp.arrays import Floats
 from ptagp.data import limits
 from ptagp.data.flags import Flags, PackedStrings, as_flags
+from ptagp.data.noise import NoiseValues, noise_values
 from ptagp.data.pulsar import OPTIONAL_ARRAYS, Pulsar
 from ptagp.data.text import StrPath, read_bytes, user_path
 from ptagp.errors import InputError
@@ -48,14 +49,16 @@ def read_feather(path: StrPath) -> Pulsar:
         if name.startswith("flags_")
     }
     names = meta.get("fitpars")
+    notes = list(map(str, meta["ptagp"]["notes"])) if "ptagp" in meta else []
+    noisedict = _noise(meta.get("noisedict") or {}, notes)
     return Pulsar(
         name=meta["name"],
         pos=meta["pos"],
         flags=Flags(flags),
-        noisedict=meta.get("noisedict") or {},
+        noisedict=noisedict,
         design_names=tuple(names) if isinstance(names, list) and len(names) == len(design_columns) else None,
         metadata={key: value for key, value in meta.items() if key not in _OWN_METADATA},
-        notes=tuple(map(str, meta["ptagp"]["notes"])) if "ptagp" in meta else (),
+        notes=tuple(notes),
         source=(path,),
         **arrays,
     )
@@ -141,6 +144,17 @@ def _metadata(schema: Any, path: Path) -> dict[str, Any]:
     ):
         raise InputError(f"{path}: is in a format that this version of ptagp does not know; upgrade ptagp")
     return meta
+
+
+def _noise(stored: Any, notes: list[str]) -> NoiseValues:
+    """Return the usable noise values. One that is not must not keep the TOAs from being read."""
+    values: NoiseValues = {}
+    for entry in [dict([item]) for item in stored.items()] if isinstance(stored, dict) else [stored]:
+        try:
+            values |= noise_values(entry, "left out of the noise dictionary")
+        except InputError as error:
+            notes.append(str(error))
+    return values
 
 
 def _stack(columns: dict[str, Any], names: list[str], shape: tuple[int, ...], path: Path) -> Floats:

@@ -3,6 +3,7 @@
 from ptagp.errors import InputError
 
 MAX_TEXT_BYTES = 512 * 2**20  # a tim file, with all that it includes
+MAX_LINES = 2_000_000  # of a text file, with all that it includes; counted before any is parsed
 MAX_SETTINGS_BYTES = 16 * 2**20  # a model, noise or par file
 MAX_FEATHER_BYTES = 8 * 2**30  # on disk, and again once unpacked
 MAX_TOAS = 2_000_000  # in one pulsar

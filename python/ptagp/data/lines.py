@@ -52,6 +52,7 @@ class Includes:
         self.top = user_path(path)
         self._limit = limit
         self._size = 0
+        self._lines = 0
         self._files = 0
 
     def lines(self, chain: tuple[Path, ...]) -> Iterator[Line]:
@@ -59,6 +60,8 @@ class Includes:
         text = read_text(chain[-1], limit=self._limit, comment=COMMENT)
         self._size += len(text)
         limits.check_limit(self._size, self._limit, "bytes with the files that it includes", self.top)
+        self._lines += text.count("\n")
+        limits.check_limit(self._lines, limits.MAX_LINES, "lines with the files that it includes", self.top)
         return own_lines(chain[-1], text)
 
     def follow(self, line: Line, chain: tuple[Path, ...]) -> tuple[Path, ...]:

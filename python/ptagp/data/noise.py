@@ -80,21 +80,31 @@ def read_noises(paths: Iterable[StrPath]) -> NoiseValues:
 
 
 def noise_values(values: Any, where: object) -> NoiseValues:
-    """Check a noise dictionary. NaN becomes None, and a number in quotes a number."""
+    """Check a noise dictionary. A list becomes ``name_0``, ``name_1``, and so on, as in a chain."""
     if not isinstance(values, Mapping):
         raise InputError(f"{where}: noise values must map names to numbers, got {type(values).__name__}")
     checked: NoiseValues = {}
-    for name, value in values.items():
-        if getattr(value, "shape", None) == ():
-            value = value.item()
-        if isinstance(value, list | tuple) and len(value) == 1:
-            value = value[0]
-        if isinstance(value, str):
-            value = require_number(value.strip(), str(name), str(where))
-        if value is not None and (isinstance(value, bool) or not isinstance(value, Real)):
-            raise InputError(f"{where}: {name} must be a number or null, got {repr(value)[:60]}")
-        checked[str(name).strip()] = None if value is None or math.isnan(value) else float(value)
+    for key, value in values.items():
+        name = str(key).strip()
+        value = value.tolist() if hasattr(value, "tolist") else value
+        items = value if isinstance(value, list | tuple) else [value]
+        for index, item in enumerate(items):
+            checked[name if len(items) == 1 else f"{name}_{index}"] = _number(item, name, str(where))
     return checked
+
+
+def _number(value: object, name: str, where: str) -> float | None:
+    """Return a finite number, or None for a value that is missing."""
+    if isinstance(value, str):
+        return require_number(value.strip(), name, where)
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{where}: {name} must be a number or null, got {repr(value)[:60]}")
+    number = float(value)
+    if number == -math.inf and name.endswith(("equad", "ecorr")):
+        return LOG10_OF_ZERO
+    return number if math.isfinite(number) else None
 
 
 def par_name(lines: Sequence[Line]) -> str | None:

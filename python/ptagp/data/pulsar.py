@@ -155,6 +155,8 @@ class Pulsar:
             digest.update(np.ascontiguousarray(array.T, "<f8").reshape(-1).data)
         labels = {f"-{name}": packed for name, packed in as_flags(self.flags).packed.items()}
         labels["backend"] = PackedStrings.pack(self.backend_flags)
+        if self.telescope is not None:
+            labels["telescope"] = PackedStrings.pack(self.telescope)
         for name in sorted(labels):
             digest.update(f"{name}\n".encode())
             digest.update(labels[name].lengths.astype("<u2").data)

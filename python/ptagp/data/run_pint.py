@@ -15,6 +15,10 @@ from ptagp.data.lines import Line
 from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
 
+_OFFLINE_HINT = (
+    " (PINT downloads its clock files: run `ptagp convert` where there is a network, and use the result)"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PintInput:
@@ -92,8 +96,6 @@ def _blaming(problem: str, *, detail: bool = True) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # PINT raises many kinds, assertions included
-        offline = isinstance(error, OSError)
-        hint = (
-            ". PINT downloads clock files at first use; offline, set PINT_CLOCK_OVERRIDE" if offline else ""
-        )
+        offline = isinstance(error, OSError) or isinstance(error.__cause__, OSError)
+        hint = _OFFLINE_HINT if offline else ""
         raise InputError(f"{problem}: {error}{hint}" if detail else problem) from error

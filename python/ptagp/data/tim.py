@@ -80,6 +80,7 @@ class _Reader:
         self._phase = 0.0
         self._info = ""
         self._in_jump = False
+        self._seen: set[tuple[str, float, str, str]] = set()
         self._noted: set[str] = set()
 
     def read(self, chain: tuple[Path, ...], settings: _Settings) -> None:
@@ -209,8 +210,11 @@ class _Reader:
             toa.flags.append(("info", self._info))
         if self._in_jump:
             toa.flags.append(("tim_jump", str(self.result.jumps)))
+        measurement = (toa.name, toa.freq, toa.mjd, toa.site)
+        if measurement in self._seen:
+            self._note(toa.where, "a TOA repeats an earlier one exactly, and both are used")
+        self._seen.add(measurement)
         self.result.toas.append(toa)
-        limits.check_limit(len(self.result.toas), limits.MAX_TOAS, "TOAs or more", self.includes.top)
 
 
 def _is_free_toa(words: list[str], *, complete: bool = False) -> bool:
