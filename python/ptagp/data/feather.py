@@ -187,9 +187,9 @@ def _strings(column: Any, name: str, path: Path) -> PackedStrings:
     if column.type == pa.string() and column.num_chunks == 1 and column.null_count == 0:
         chunk = column.chunk(0)
         _, offsets, data = chunk.buffers()
-        ends = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset).astype(np.int64)
-        if (lengths := np.diff(ends)).min() >= 0:
-            return PackedStrings(lengths, np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]])
+        ends = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        if (ends[1:] >= ends[:-1]).all():
+            return PackedStrings(np.diff(ends), np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]])
     try:
         column.validate(full=True)
     except pa.ArrowException as error:

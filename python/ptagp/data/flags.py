@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ptagp.arrays import Bools, Ints
+from ptagp.arrays import Bools
 
 Strings = NDArray[np.str_]
 
@@ -20,7 +20,7 @@ BACKEND_FLAGS = ("group", "g", "sys", "i", "f")
 class PackedStrings:
     """Strings laid end to end in UTF-8, as Arrow stores them."""
 
-    lengths: Ints  # (toas,) in bytes
+    lengths: NDArray[np.int32]  # (toas,) in bytes
     data: NDArray[np.uint8]
 
     @classmethod
@@ -28,7 +28,7 @@ class PackedStrings:
         """Pack a sequence of strings. None and NaN stand for a flag that a TOA lacks."""
         items = values.tolist() if isinstance(values, np.ndarray) else values
         encoded = [_encode(item) for item in items]
-        lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+        lengths = np.fromiter(map(len, encoded), np.int32, len(encoded))
         return cls(lengths, np.frombuffer(b"".join(encoded), np.uint8))
 
     @cached_property

@@ -71,8 +71,10 @@ def read_text(path: StrPath, *, limit: int = MAX_SETTINGS_BYTES, comment: str | 
     text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     if "\x00" in text:
         raise InputError(f"{path}: is not a text file")
+    for end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(end, "\n")
     # Files joined with `cat` keep their marks at the starts of lines.
-    text = re.sub(r"\r+\n?", _line_ends, text).replace("\n\ufeff", "\n").lstrip("\ufeff")
+    text = text.replace("\n\ufeff", "\n").lstrip("\ufeff")
     return text if text.isascii() else _without_legacy_letters(text, comment, path)
 
 
@@ -94,10 +96,6 @@ def require_number(word: str, what: str, where: str) -> float:
         hint = "; write decimals with a point" if re.fullmatch(r"[+-]?\d*,\d+\S*", word) else ""
         raise InputError(f"{where}: {what} is {word[:60]!r}, which is not a finite number{hint}")
     return value
-
-
-def _line_ends(match: re.Match[str]) -> str:
-    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
 
 
 def _encoding(content: bytes) -> tuple[str, int]:
