@@ -19,6 +19,11 @@ from ptagp.model.process import Process
 from ptagp.model.selection import Selection
 from ptagp.model.spectra import BrokenPowerLaw, FlatSpectrum, FreeSpectrum, PowerLaw, Turnover, UserSpectrum
 from ptagp.model.white import Ecorr, WhiteNoise
+from ptagp.sampling.batch import sample_batch
+from ptagp.sampling.driver import sample
+from ptagp.sampling.gather import Batch
+from ptagp.sampling.progress import Progress
+from ptagp.sampling.run import Run, open_run
 from ptagp.simulation import simulate
 
 if TYPE_CHECKING:
@@ -35,6 +40,7 @@ else:
 __all__ = [
     "AnisotropicSky",
     "Annual",
+    "Batch",
     "BrokenPowerLaw",
     "CorrelationMatrix",
     "Dip",
@@ -48,7 +54,9 @@ __all__ = [
     "Normal",
     "PowerLaw",
     "Process",
+    "Progress",
     "Pulsar",
+    "Run",
     "Selection",
     "SolarWind",
     "Turnover",
@@ -59,8 +67,11 @@ __all__ = [
     "as_pulsar",
     "load_model",
     "mock_pulsars",
+    "open_run",
     "read_noise",
     "read_pulsar",
+    "sample",
+    "sample_batch",
     "simulate",
     "write_pulsar",
 ]

@@ -17,6 +17,9 @@ from ptagp.sampling.signals import Terminated
 
 # Each command is "module:function" within this package, listed in the order that --help shows.
 COMMANDS: dict[str, str] = {
+    "demo": "demo:demo",
+    "sample": "sample:sample",
+    "batch": "batch:batch",
     "init": "init:init",
     "info": "info:info",
     "convert": "convert:convert",

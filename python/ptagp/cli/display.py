@@ -29,10 +29,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left
         say("  ".join(padded).rstrip())
 
 
-def duration(seconds: float) -> str:
-    """Return a length of time in the unit that suits it."""
-    if seconds < 10:
-        return f"{seconds:.1f} s"
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+def counted(count: int, noun: str) -> str:
+    """Return "1 pulsar" or "2 pulsars"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,125 @@
+"""`ptagp sample`."""
+
+import time
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ptagp.cli.display import counted, print_table, say, tell
+from ptagp.cli.options import SamplingOptions, seconds
+from ptagp.cli.progress import progress_display
+from ptagp.model.model import Model
+from ptagp.sampling import driver
+from ptagp.sampling.progress import duration
+from ptagp.sampling.run import Run
+from ptagp.sampling.spread import connected
+from ptagp.sampling.summary import summarise
+
+_MOST_ROWS = 24
+_MOST_NAMED = 10
+
+
+def sample(
+    model: Path,
+    /,
+    *,
+    out: Path,
+    options: SamplingOptions | None = None,
+    resume: bool = False,
+    time_limit: str | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Sample a model's posterior into a run folder.
+
+    Parameters
+    ----------
+    model
+        The model file.
+    out
+        The run folder.
+    resume
+        Continue or extend the run in the folder; start afresh if there is none.
+    time_limit
+        Stop cleanly after this long: 90s, 30m, 1.5h or 12:00:00.
+    scheduler
+        The address of a Dask scheduler, to run each chain on a worker.
+    """
+    from ptagp import load_model
+
+    start = time.monotonic()
+    limit = None if time_limit is None else seconds(time_limit)
+    loaded = load_model(model)
+    for note in loaded.notes:
+        tell(f"note: {note}")
+    with connected(scheduler) as client:
+        if limit:  # reading the data counts against it
+            limit = max(limit - (time.monotonic() - start), 1e-3)
+        settings = asdict(options or SamplingOptions())
+        run = sample_on_display(loaded, out=out, resume=resume, time_limit=limit, client=client, **settings)
+    if run.stopped == "time_limit":
+        say(f"Stopped at the time limit. {_kept(run)}")
+        return
+    _print_main_parameters(run)
+    print_verdict(run)
+    say(f"Written to {out} in {duration(time.monotonic() - start)}.")
+
+
+def sample_on_display(model: Model, **settings: Any) -> Run:
+    """Sample with a progress display. An interruption ends the command, once the draws are saved."""
+    parameters = counted(len(model.parameter_names), "parameter")
+    tell(f"Sampling {parameters} of {counted(len(model.pulsars), 'pulsar')}.")
+    with warnings.catch_warnings(), progress_display() as show:
+        warnings.simplefilter("ignore", driver.CutShortWarning)
+        run = driver.sample(model, progress=show, **settings)
+    if run.stopped == "interrupted":
+        raise KeyboardInterrupt(_kept(run))
+    return run
+
+
+def _kept(run: Run) -> str:
+    kept = f"{run.draws.shape[1]:,} draws a chain are" if run.draws.size else "The warm-up so far is"
+    return f"{kept} saved in {run.folder}; continue with --resume."
+
+
+def print_verdict(run: Run) -> None:
+    """Say whether a run converged, and if not, which parameters fell short."""
+    chains, length, _ = run.draws.shape
+    size = f"{chains} × {length:,} draws, seed {run.seed}"
+    short = run.unconverged
+    if not short:
+        ess, rhat = min(run.ess.values()), max(run.rhat.values())
+        say(f"Converged: least ESS {ess:,.0f}, largest R-hat {rhat:.3f} ({size}).")
+    else:
+        cause = " at the limit of --max-draws" if run.stopped == "max_draws" else ""
+        say(f"Not converged{cause} ({size}). Extend the run with --resume. These fell short:")
+        for name in short[:_MOST_NAMED]:
+            say(f"  {name}: ESS {run.ess[name]:,.0f}, R-hat {run.rhat[name]:.3f}")
+        if len(short) > _MOST_NAMED:
+            say(f"  and {len(short) - _MOST_NAMED} more")
+    if run.failed_factorisations:
+        say(f"Failed factorisations, each a rejected proposal: {run.failed_factorisations:,}.")
+
+
+def _print_main_parameters(run: Run) -> None:
+    names = list(run.parameter_names)
+    if len(names) > _MOST_ROWS:
+        processes = run.model.layout.processes
+        common = [process for process in processes if process.pulsar is None]
+        main = [
+            name for process in common or processes for name in process.spectrum.parameters if name in run
+        ]
+        names = (main or names)[:_MOST_ROWS]
+    rows = [
+        (
+            row.parameter,
+            *(f"{x:.3f}" for x in (row.median, row.low, row.high)),
+            f"{row.ess:,.0f}",
+            f"{row.rhat:.3f}",
+        )
+        for row in (summarise(run, name) for name in names)
+    ]
+    print_table(("parameter", "median", "5%", "95%", "ESS", "R-hat"), rows)
+    if len(names) < len(run.parameter_names):
+        say(f"and {len(run.parameter_names) - len(names):,} more")
+    say()

@@ -1,0 +1,86 @@
+"""A model applied to each of its pulsars alone, even when some of them cannot be read."""
+
+import glob
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ptagp.data.files import find_pulsar_files, read_pulsar
+from ptagp.data.text import read_text
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.file import (
+    _TOP_KEYS,
+    Table,
+    _check_keys,
+    _flattened,
+    _parse,
+    _Reader,
+    _require,
+    _table,
+    load_model,
+)
+from ptagp.model.model import Model
+from ptagp.model.recipe import Recipe
+from ptagp.model.white import Ecorr
+
+
+def single_pulsar_models(source: Model | Path) -> dict[str, Model | InputError]:
+    """Return each pulsar's model, or what is wrong with that pulsar. A fault of the whole model is raised."""
+    try:
+        model = source if isinstance(source, Model) else load_model(source)
+    except InputError as error:
+        assert isinstance(source, Path)
+        try:
+            models = _one_by_one(source)
+        except InputError:
+            raise error from None
+        if len({isinstance(model, Model) for model in models.values()}) < 2:
+            raise
+        return models
+    return {pulsar.name: _attempt(partial(model.subset, [pulsar.name])) for pulsar in model.pulsars}
+
+
+def _attempt(make: Callable[[], Model]) -> Model | InputError:
+    try:
+        return make()
+    except InputError as error:
+        return error
+
+
+def _one_by_one(path: Path) -> dict[str, Model | InputError]:
+    """Read a model file's pulsars separately. One that cannot be read goes by its file's name."""
+    table, reader = _parse(read_text(path, comment="#")), _Reader(path.parent)
+    _check_keys(table, _TOP_KEYS)
+    _require(table, "pulsars", "white")
+    recipe, excluded = _recipe(reader, table), checks.texts("exclude", table.get("exclude", ()))
+    patterns = reader._patterns("pulsars", table["pulsars"])
+    missing = [pattern for pattern in patterns if not glob.has_magic(pattern) and not Path(pattern).exists()]
+    found = find_pulsar_files(pattern for pattern in patterns if pattern not in missing)
+    models: dict[str, Model | InputError] = {}
+    for files in [*found, *((Path(name),) for name in missing)]:
+        ephemeris, clock = (recipe.ephemeris, recipe.clock) if len(files) == 2 else (None, None)
+        try:
+            pulsar = read_pulsar(*files, ephemeris=ephemeris, clock=clock)
+        except InputError as error:
+            models[files[0].name if files[0].stem in models else files[0].stem] = error
+            continue
+        if pulsar.name in models:
+            models[pulsar.name] = InputError(f"{files[0]}: another file holds {pulsar.name} too")
+        else:
+            models[pulsar.name] = _attempt(partial(Model._of, [pulsar], recipe))
+    return {name: model for name, model in sorted(models.items()) if name not in excluded}
+
+
+def _recipe(reader: _Reader, table: Table) -> Recipe:
+    settings: Table = {
+        "white": reader._variants("white", table["white"], reader._white),
+        "processes": reader._named("process", table, reader._process),
+        "ecorrs": reader._named("ecorr", table, lambda name, keys: reader._make(Ecorr, keys, name)),
+        "delays": reader._named("delay", table, reader._delay),
+        "parameters": dict(_flattened(_table(table.get("parameters", {})))),
+        "keep": reader._cuts("keep", table),
+        "drop": reader._cuts("drop", table),
+        "quadratic_dm": table.get("quadratic_dm", False),
+    }
+    return Recipe(**settings, ephemeris=table.get("ephemeris"), clock=table.get("clock"))

@@ -1,0 +1,64 @@
+"""The compiled sampler's chains, in this process."""
+
+import os
+from typing import Protocol
+
+from ptagp.arrays import Floats
+from ptagp.errors import InputError
+from ptagp.model.model import Model
+from ptagp.sampling.checkpoint import Snapshot
+
+
+class Chains(Protocol):
+    """Chains that move in step, wherever they run."""
+
+    slice_seconds: float  # how long a call of `advance` should take
+    warmup: int
+    instruction_set: str
+
+    @property
+    def sweeps(self) -> int: ...
+    def advance(self, sweeps: int) -> Floats: ...
+    def snapshot(self) -> Snapshot: ...
+    def restore(self, snapshot: Snapshot) -> None: ...
+
+
+class LocalChains:
+    slice_seconds = 0.1
+
+    def __init__(
+        self, model: Model, *, seed: int, numbers: list[int], method: str, warmup: int | None, threads: int
+    ) -> None:
+        from ptagp import _core
+
+        core = model.core
+        try:
+            self._sampler = _core.Sampler(
+                core, seed=seed, chains=numbers, method=method, warmup=-1 if warmup is None else warmup
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        self._threads = threads
+        self.warmup = self._sampler.warmup
+        self.instruction_set = core.instruction_set
+
+    @property
+    def sweeps(self) -> int:
+        return self._sampler.sweeps
+
+    def advance(self, sweeps: int) -> Floats:
+        return self._sampler.advance(sweeps, self._threads)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.sweeps, self._sampler.state(), self._sampler.statistics())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        try:
+            self._sampler.restore(snapshot.states)
+        except ValueError as error:
+            raise InputError(f"cannot resume: the checkpoint does not fit this sampler: {error}") from None
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use, which on a cluster is not the node's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,116 @@
+"""The loop around the compiled sampler. The clock sets slices and checkpoints, and never a draw."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.sampling.chains import Chains
+from ptagp.sampling.checkpoint import Snapshot
+from ptagp.sampling.progress import Progress
+from ptagp.sampling.signals import Signals, Stopped
+from ptagp.sampling.stopping import StoppingRule
+
+CHECKPOINT_SECONDS = 3.0
+_REPORT_SECONDS = 1.0
+_ESTIMATE_SECONDS = 5.0
+_OVERHEAD = 0.015  # the share of the time that each periodic chore may take
+
+
+class _Chore:
+    """Something to do every `period` seconds, or more seldom if it is dear."""
+
+    def __init__(self, action: Callable[[], None], period: float) -> None:
+        self._action, self._period = action, period
+        self._due = time.monotonic() + period
+        self._last_cost = math.inf
+
+    def run_if_due(self) -> None:
+        start = time.monotonic()
+        if start >= self._due:
+            self._action()
+            cost = time.monotonic() - start
+            # The lesser of two costs, so that one stall of a file server does not put off the next turn.
+            self._due = start + cost + max(self._period, min(cost, self._last_cost) / _OVERHEAD)
+            self._last_cost = cost
+
+
+class Loop:
+    """Advances chains until the rule, the deadline or a signal says to stop."""
+
+    def __init__(self, chains: Chains, rule: StoppingRule, draws: Floats, signals: Signals) -> None:
+        self._chains, self._rule, self._signals = chains, rule, signals
+        self._store = draws
+        self._slice = 1
+        self._seconds, self._sweeps = 0.0, 0.0  # recent work, with older slices weighted down
+
+    @property
+    def draws(self) -> Floats:
+        """The (chain, draw, parameter) draws so far."""
+        return self._store[:, : self._length]
+
+    def run(
+        self,
+        *,
+        deadline: float,
+        save: Callable[[Snapshot, Floats], None] | None,
+        progress: Callable[[Progress], None] | None,
+    ) -> str:
+        """Sample, and return the reason for stopping. The caller makes the last checkpoint."""
+        chores = []
+        if save is not None:
+            chores.append(_Chore(lambda: save(self._chains.snapshot(), self.draws), CHECKPOINT_SECONDS))
+        if progress is not None:
+            chores.append(_Chore(self._estimate, _ESTIMATE_SECONDS))
+            chores.append(_Chore(lambda: progress(self._progress()), _REPORT_SECONDS))
+        try:
+            while not self._signals.received:
+                if self._length >= self._rule.next_check:
+                    with self._signals.interruptible():
+                        reason = self._rule.check(self._store[:, : self._rule.next_check])
+                    if reason:
+                        return reason
+                elif time.monotonic() >= deadline:
+                    return "time_limit"
+                else:
+                    self._advance()
+                    for chore in chores:
+                        chore.run_if_due()
+        except Stopped:
+            pass
+        return "interrupted"
+
+    @property
+    def _length(self) -> int:
+        return max(self._chains.sweeps - self._chains.warmup, 0)
+
+    def _advance(self) -> None:
+        length, warmup_left = self._length, max(self._chains.warmup - self._chains.sweeps, 0)
+        sweeps = min(self._slice, warmup_left or self._rule.next_check - length)
+        if not warmup_left and self._store.shape[1] < self._rule.next_check:
+            kept = self.draws
+            self._store = np.empty((kept.shape[0], self._rule.next_check, kept.shape[2]))
+            self._store[:, :length] = kept
+        start = time.monotonic()
+        new = self._chains.advance(sweeps)
+        elapsed = max(time.monotonic() - start, 1e-6)
+        if not warmup_left:
+            self._store[:, length : length + sweeps] = new
+        self._slice = max(1, min(4 * self._slice, int(sweeps * self._chains.slice_seconds / elapsed)))
+        self._seconds, self._sweeps = 0.95 * self._seconds + elapsed, 0.95 * self._sweeps + sweeps
+
+    def _estimate(self) -> None:
+        with self._signals.interruptible():
+            self._rule.estimate(self.draws)
+
+    def _progress(self) -> Progress:
+        chains, rule = self._chains, self._rule
+        left = None if rule.expected_length is None else chains.warmup + rule.expected_length - chains.sweeps
+        return Progress(
+            sweeps=chains.sweeps,
+            warmup=chains.warmup,
+            least_ess=None if rule.ess_per_draw is None else rule.ess_per_draw * self._length,
+            seconds_left=None if left is None else left * self._seconds / self._sweeps,
+        )

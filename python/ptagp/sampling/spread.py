@@ -1,0 +1,124 @@
+"""One run's chains on Dask workers.
+
+A task advances one chain by a few seconds, from a state that this process keeps. Dask repeats the
+task of a worker that dies, and the workers need no files.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.errors import InputError
+from ptagp.model.model import Model
+from ptagp.sampling.chains import LocalChains
+from ptagp.sampling.checkpoint import Snapshot
+from ptagp.sampling.signals import Signals
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_SECONDS = 10
+
+
+def connected(scheduler: str | None) -> "AbstractContextManager[Client | None]":
+    """Return a context that holds a client of the scheduler at this address, or None without one."""
+    if scheduler is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'ptagp[dask]'") from None
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+
+
+def held_by_scheduler(client: "Client", value: object) -> Any:
+    """Return a future of `value`. Unlike scattered data, it outlives the workers that have a copy."""
+    with _large_tasks_allowed():
+        return client.submit(_unwrapped, _Opaque(value), pure=False)
+
+
+class _Opaque:
+    """Keeps Dask from looking inside a value, which it would take apart if it were a dataclass."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+
+def _unwrapped(wrapped: _Opaque) -> object:
+    return wrapped.value
+
+
+@contextmanager
+def _large_tasks_allowed() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Sending large graph")
+        yield
+
+
+class _Leg(NamedTuple):
+    draws: Floats
+    snapshot: Snapshot
+    warmup: int
+    instruction_set: str
+
+
+class SpreadChains:
+    slice_seconds = 3.0
+
+    def __init__(
+        self, client: "Client", model: Model, signals: Signals, *, chains: int, **options: Any
+    ) -> None:
+        self._client, self._signals, self._options = client, signals, options
+        # Each worker keeps its copy of the model, and with it the compiled core, between tasks.
+        self._model = held_by_scheduler(client, model)
+        legs = self._run([None] * chains, 0)
+        self._snapshots = [leg.snapshot for leg in legs]
+        self.warmup, self.instruction_set = legs[0].warmup, legs[0].instruction_set
+        self._instruction_sets = {self.instruction_set}
+
+    @property
+    def sweeps(self) -> int:
+        return self._snapshots[0].sweeps
+
+    def advance(self, sweeps: int) -> Floats:
+        with self._signals.interruptible():
+            legs = self._run(list(self._snapshots), sweeps)
+        self._snapshots = [leg.snapshot for leg in legs]
+        for other in {leg.instruction_set for leg in legs} - self._instruction_sets:
+            self._instruction_sets.add(other)
+            warnings.warn(
+                f"the workers use both {self.instruction_set} and {other}. The run is valid, but its draws "
+                "will differ if it is repeated. Set PTAGP_ISA on the workers to choose one.",
+                stacklevel=1,
+            )
+        return np.concatenate([leg.draws for leg in legs])
+
+    def snapshot(self) -> Snapshot:
+        states = [snapshot.states[0] for snapshot in self._snapshots]
+        return Snapshot(self.sweeps, states, [snapshot.statistics[0] for snapshot in self._snapshots])
+
+    def restore(self, snapshot: Snapshot) -> None:
+        pairs = zip(snapshot.states, snapshot.statistics, strict=True)
+        self._snapshots = [Snapshot(snapshot.sweeps, [state], [counts]) for state, counts in pairs]
+
+    def _run(self, starts: list[Snapshot | None], sweeps: int) -> list[_Leg]:
+        with _large_tasks_allowed():
+            futures = [
+                self._client.submit(_leg, self._model, number, start, sweeps, self._options, pure=False)
+                for number, start in enumerate(starts)
+            ]
+        return self._client.gather(futures)
+
+
+def _leg(model: Model, number: int, start: Snapshot | None, sweeps: int, options: dict[str, Any]) -> _Leg:
+    chain = LocalChains(model, numbers=[number], **options)
+    if start is not None:
+        chain.restore(start)
+    return _Leg(chain.advance(sweeps), chain.snapshot(), chain.warmup, chain.instruction_set)
