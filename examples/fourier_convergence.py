@@ -51,6 +51,7 @@ def refined_grid(highest, refinement):
 def study(highest, refinements, realisations=8):
     """Return, for each kind of grid and each highest frequency, the rms error of ln L over mock data."""
     grids = {"k / T": [{"modes": modes} for modes in highest]}
+    grids["k / T and 3 low modes"] = [{"modes": modes, "low_modes": 3, "f_low": F_LOW} for modes in highest]
     grids |= {f"refinement {r}": [refined_grid(modes, r) for modes in highest] for r in refinements}
     squares = dict.fromkeys(grids, 0.0)
     for pulsar in mock_pulsars(realisations):
@@ -73,10 +74,10 @@ def main():
     print(f"{'highest frequency × T':22}", *(f"{modes:8}" for modes in highest))
     for name, errors in study(highest, refinements=(1, 2, 4, 8)).items():
         print(f"{name:22}", *(f"{error:8.2g}" for error in errors))
-        axes.loglog(highest, errors, "o--k" if name == "k / T" else "o-", label=name)
+        axes.loglog(highest, errors, "o--" if name.startswith("k / T") else "o-", label=name)
     axes.set_xticks(highest, map(str, highest))
     axes.set_xticks([], minor=True)
-    axes.set(xlabel="highest frequency × T", ylabel="rms of ln L (Fourier sum) − ln L (kernel)")
+    axes.set(xlabel="highest frequency × T", ylabel="rms error of ln L")
     axes.legend(frameon=False)
     figure.savefig(path, dpi=120)
 

@@ -90,8 +90,8 @@ def test_the_fast_path_on_a_quadrature_grid_gives_the_time_domain_likelihood(cor
 
 def test_the_fourier_sum_approaches_the_kernel_only_if_refined_and_extended():
     study = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "fourier_convergence.py"))
-    errors = study["study"](highest=(4, 32), refinements=(1, 2, 4))
-    usual, refined = errors.pop("k / T"), np.array(list(errors.values()))
+    errors = study["study"](highest=(4, 64), refinements=(1, 2, 4))
+    usual, refined = errors["k / T"], np.array([errors[f"refinement {r}"] for r in (1, 2, 4)])
     # The midpoint rule's error falls as the square of the bin width, once the high cut-off is out of the way.
     assert np.all(refined[:-1, -1] > 3 * refined[1:, -1])
     assert refined[-1, -1] < usual[-1] / 30
