@@ -74,7 +74,7 @@ class Model:
         """(toas,) the sum of the pulsar's deterministic delays."""
 
     def whiten(self, x: Floats, pulsar: int, columns: Floats) -> Floats:
-        """(toas, k) N^-½ columns, with the symmetric root of the white covariance, ECORR included."""
+        """(toas, k) R columns, where RᵀR = N⁻¹ with ECORR included and row i still belongs to TOA i."""
 
     def projection(self, x: Floats, pulsar: int) -> tuple[Floats, Floats]:
         """FᵀWF and FᵀW(y - delay) over the pulsar's bases (see `basis_offsets`)."""

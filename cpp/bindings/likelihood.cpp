@@ -1,0 +1,152 @@
+#include <limits>
+
+#include "bindings/bindings.hpp"
+#include "sampling/team.hpp"
+
+namespace ptagp {
+
+namespace {
+
+using Shape = std::vector<py::ssize_t>;
+
+/// The number of points in (n, parameters), or 1 for (parameters,) if `dimensions` is 1.
+int point_count(const BoundModel& self, const Array& points, int dimensions) {
+  if (points.ndim() != dimensions || points.shape(dimensions - 1) != self.model.free_count()) {
+    throw py::value_error("a point must hold " + std::to_string(self.model.free_count()) + " parameters");
+  }
+  return dimensions == 1 ? 1 : static_cast<int>(points.shape(0));
+}
+
+int checked(int index, int size) {
+  if (index < 0 || index >= size) throw py::index_error("no pulsar or process " + std::to_string(index));
+  return index;
+}
+
+/// Call use(likelihood, i) at each of n points, without the GIL.
+template <class Use>
+void at_points(BoundModel& self, const Array& points, int n, int threads, const Use& use) {
+  const double* values = points.data();
+  const py::gil_scoped_release released;
+  Team(std::min(threads, n)).share(n, [&](int, long i) {
+    self.borrow([&](Likelihood& likelihood) {
+      likelihood.move_to(values + i * self.model.free_count());
+      use(likelihood, i);
+    });
+  });
+}
+
+template <class Use>
+void at_point(BoundModel& self, const Array& x, const Use& use) {
+  at_points(self, x, point_count(self, x, 1), 1, [&](Likelihood& likelihood, long) { use(likelihood); });
+}
+
+double never_nan(double log_likelihood) {
+  return std::isfinite(log_likelihood) ? log_likelihood : -std::numeric_limits<double>::infinity();
+}
+
+void unpack(const System& system, double* matrix_out, double* rhs_out) {
+  for (int i = 0; i < system.size; ++i) {
+    for (int j = 0; j < system.size; ++j) *matrix_out++ = system.a(i, j);
+    rhs_out[i] = system.b(i);
+  }
+}
+
+Array log_likelihood(BoundModel& self, const Array& points, int threads) {
+  const int n = point_count(self, points, 2);
+  Array result(n);
+  double* out = result.mutable_data();
+  at_points(self, points, n, threads,
+            [&](Likelihood& likelihood, long i) { out[i] = never_nan(likelihood.evaluate()); });
+  return result;
+}
+
+Array pulsar_log_likelihoods(BoundModel& self, const Array& points, int without, int threads) {
+  const int n = point_count(self, points, 2), pulsars = self.model.pulsar_count();
+  Array result(Shape{n, pulsars});
+  double* out = result.mutable_data();
+  at_points(self, points, n, threads, [&](Likelihood& likelihood, long i) {
+    for (int a = 0; a < pulsars; ++a)
+      out[i * pulsars + a] = never_nan(likelihood.alone(a, without, -1).log_likelihood());
+  });
+  return result;
+}
+
+Array variances(BoundModel& self, const Array& x, int p) {
+  const Process& process = self.model.processes()[checked(p, count(self.model.processes()))];
+  Array result(process.spectrum.modes());
+  double* out = result.mutable_data();
+  at_point(self, x, [&](Likelihood& likelihood) {
+    for (int k = 0; k < process.spectrum.modes(); ++k)
+      out[k] = likelihood.variances().of(p)[k * process.columns_per_mode];
+  });
+  return result;
+}
+
+Array delay(BoundModel& self, const Array& x, int a) {
+  const Pulsar& pulsar = self.model.pulsar(checked(a, self.model.pulsar_count()));
+  Array result(pulsar.toa_count());
+  Eigen::Map<Eigen::VectorXd> out(result.mutable_data(), pulsar.toa_count());
+  at_point(self, x, [&](Likelihood& likelihood) {
+    Eigen::VectorXd negated = Eigen::VectorXd::Zero(pulsar.toa_count());
+    for (const Delay& each : pulsar.delays)
+      each.subtract(likelihood.point(), pulsar.toas, pulsar.log_ratio, negated.data());
+    out(pulsar.white.order()) = -negated;
+  });
+  return result;
+}
+
+Array whiten(BoundModel& self, const Array& x, int a, const Array& columns) {
+  using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  const Pulsar& pulsar = self.model.pulsar(checked(a, self.model.pulsar_count()));
+  if (columns.ndim() != 2 || columns.shape(0) != pulsar.toa_count())
+    throw py::value_error("columns must be (toas, k)");
+  Array result(Shape{columns.shape(0), columns.shape(1)});
+  const Eigen::Map<const RowMatrix> in(columns.data(), columns.shape(0), columns.shape(1));
+  Eigen::Map<RowMatrix> out(result.mutable_data(), in.rows(), in.cols());
+  at_point(self, x, [&](Likelihood& likelihood) {
+    const WhiteNoise& white = pulsar.white;
+    std::vector<double> weight(in.rows()), jitter(white.groups().size());
+    white.weights(self.model.kernels(), likelihood.point(), weight.data(), jitter.data());
+    Eigen::MatrixXd sorted = in(white.order(), Eigen::all);
+    for (auto column : sorted.colwise()) white.whiten(weight.data(), jitter.data(), column.data());
+    out(white.order(), Eigen::all) = sorted;
+  });
+  return result;
+}
+
+std::pair<Array, Array> projection(BoundModel& self, const Array& x, int a) {
+  const int m = self.model.pulsar(checked(a, self.model.pulsar_count())).columns;
+  Array matrix(Shape{m, m}), rhs(m);
+  double *matrix_out = matrix.mutable_data(), *rhs_out = rhs.mutable_data();
+  at_point(self, x, [&](Likelihood& likelihood) { unpack(likelihood.projection(a), matrix_out, rhs_out); });
+  return {matrix, rhs};
+}
+
+std::pair<Array, Array> process_projection(BoundModel& self, const Array& points, int p, int threads) {
+  const int n = point_count(self, points, 2), pulsars = self.model.pulsar_count();
+  const long m = self.model.processes()[checked(p, count(self.model.processes()))].columns();
+  Array matrices(Shape{n, pulsars, m, m}), rhs(Shape{n, pulsars, m});
+  double *matrix_out = matrices.mutable_data(), *rhs_out = rhs.mutable_data();
+  at_points(self, points, n, threads, [&](Likelihood& likelihood, long i) {
+    for (int a = 0; a < pulsars; ++a) {
+      unpack(likelihood.alone(a, -1, p), matrix_out + (i * pulsars + a) * m * m,
+             rhs_out + (i * pulsars + a) * m);
+    }
+  });
+  return {matrices, rhs};
+}
+
+}  // namespace
+
+void bind_likelihood(py::class_<BoundModel>& model) {
+  using namespace py::literals;
+  model.def("log_likelihood", &log_likelihood, "points"_a, "threads"_a = 1)
+      .def("pulsar_log_likelihoods", &pulsar_log_likelihoods, "points"_a, "without"_a = -1, "threads"_a = 1)
+      .def("variances", &variances, "x"_a, "process"_a)
+      .def("delay", &delay, "x"_a, "pulsar"_a)
+      .def("whiten", &whiten, "x"_a, "pulsar"_a, "columns"_a)
+      .def("projection", &projection, "x"_a, "pulsar"_a)
+      .def("process_projection", &process_projection, "points"_a, "process"_a, "threads"_a = 1);
+}
+
+}  // namespace ptagp

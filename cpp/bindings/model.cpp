@@ -1,0 +1,99 @@
+#include <pybind11/eigen.h>
+
+#include <tuple>
+
+#include "bindings/bindings.hpp"
+#include "kernels/dispatch.hpp"
+
+namespace ptagp {
+
+namespace {
+
+/// Call a user's spectrum from any thread. Only the last copy touches Python when it is destroyed.
+Spectrum::Function wrap(const py::object& function, const std::vector<double>& frequencies) {
+  if (function.is_none()) return {};
+  const std::shared_ptr<py::object> held(new py::object(function), [](py::object* object) {
+    const py::gil_scoped_acquire gil;
+    delete object;
+  });
+  return [held, frequencies](const std::vector<double>& parameters, double* shape_out) {
+    const py::gil_scoped_acquire gil;
+    const auto shape =
+        (*held)(Array(count(frequencies), frequencies.data()), *py::cast(parameters)).cast<Array>();
+    if (shape.size() != count(frequencies))
+      throw py::value_error("a spectrum must give one value a frequency");
+    std::transform(shape.data(), shape.data() + shape.size(), shape_out,
+                   [](double value) { return value >= 0.0 ? value : std::nan(""); });
+  };
+}
+
+/// A process whose correlation waits for the number of pulsars.
+struct ProcessInput {
+  Spectrum spectrum;
+  int columns_per_mode;
+  bool common;
+  std::optional<Eigen::MatrixXd> correlation;
+};
+
+ProcessInput make_process(const std::string& kind, std::vector<int> parameters,
+                          const std::vector<double>& frequencies, std::vector<double> scale,
+                          const py::object& function, int columns_per_mode, bool common,
+                          std::optional<Eigen::MatrixXd> correlation) {
+  return {Spectrum(kind, std::move(parameters), frequencies, std::move(scale), wrap(function, frequencies)),
+          columns_per_mode, common, std::move(correlation)};
+}
+
+using Triples = std::vector<std::tuple<int, int, int>>;
+
+std::shared_ptr<Pulsar> make_pulsar(
+    const Eigen::VectorXd& toas, const Eigen::VectorXd& residuals, const Eigen::VectorXd& uncertainties,
+    const Eigen::VectorXd& chromatic_ratio, const MatrixView& design, const MatrixView& basis,
+    const std::vector<int>& column_index, bool scaled_equad, const Triples& groups,
+    const std::vector<int>& group, const std::vector<int>& epoch, const std::vector<bool>& jittered,
+    const Triples& terms,
+    const std::vector<std::tuple<std::string, std::vector<int>, Eigen::VectorXd>>& delays) {
+  const py::gil_scoped_release released;
+  PulsarInput input{toas,         residuals, uncertainties, chromatic_ratio, design,   basis, column_index,
+                    scaled_equad, {},        group,         epoch,           jittered, {},    {}};
+  for (const auto& [efac, equad, ecorr] : groups) input.groups.push_back({efac, equad, ecorr});
+  for (const auto& [process, first, columns] : terms) input.terms.push_back({process, first, columns});
+  for (const auto& [kind, parameters, weights] : delays) input.delays.emplace_back(kind, parameters, weights);
+  return std::make_shared<Pulsar>(input);
+}
+
+std::unique_ptr<BoundModel> make_model(std::vector<Prior> priors, std::vector<double> constants,
+                                       const std::vector<ProcessInput>& inputs,
+                                       const std::vector<std::shared_ptr<Pulsar>>& pulsars) {
+  const Kernels& kernels = selected_kernels();
+  const py::gil_scoped_release released;
+  std::vector<Process> processes;
+  for (const ProcessInput& input : inputs) {
+    Process& process = processes.emplace_back(Process{input.spectrum, input.columns_per_mode, std::nullopt});
+    if (input.common) {
+      process.correlation = input.correlation ? Correlation(*input.correlation) : Correlation(count(pulsars));
+    }
+  }
+  return std::make_unique<BoundModel>(Model(kernels, std::move(priors), std::move(constants),
+                                            std::move(processes), {pulsars.begin(), pulsars.end()}));
+}
+
+}  // namespace
+
+py::class_<BoundModel> bind_model(py::module_& module) {
+  using namespace py::literals;
+  py::class_<Prior>(module, "Prior")
+      .def(py::init<std::string, double, double>(), "kind"_a, "first"_a, "second"_a);
+  py::class_<ProcessInput>(module, "Process")
+      .def(py::init(&make_process), py::kw_only(), "kind"_a, "parameters"_a, "frequencies"_a, "scale"_a,
+           "function"_a, "columns_per_mode"_a, "common"_a, "correlation"_a);
+  py::class_<Pulsar, std::shared_ptr<Pulsar>>(module, "Pulsar")
+      .def(py::init(&make_pulsar), py::kw_only(), "toas"_a, "residuals"_a, "uncertainties"_a,
+           "chromatic_ratio"_a, "design"_a, "basis"_a, "column_index"_a, "scaled_equad"_a, "groups"_a,
+           "group"_a, "epoch"_a, "jittered"_a, "terms"_a, "delays"_a);
+  return py::class_<BoundModel>(module, "Model")
+      .def(py::init(&make_model), "priors"_a, "constants"_a, "processes"_a, "pulsars"_a)
+      .def_property_readonly("instruction_set",
+                             [](const BoundModel& self) { return self.model.kernels().name; });
+}
+
+}  // namespace ptagp

@@ -1,0 +1,80 @@
+#include "gp/correlation.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <stdexcept>
+
+namespace ptagp {
+
+namespace {
+
+/// Below this share of independent variance, drawing e and w in turn would crawl.
+constexpr double kLeastIndependentShare = 0.05;
+
+/// Eigenvalues below this share of the greatest are rounding error.
+constexpr double kRankTolerance = 1e-13;
+
+Buffer row_major(const Eigen::MatrixXd& matrix) {
+  const long ld = padded(static_cast<int>(matrix.cols()));
+  Buffer rows(matrix.rows() * ld, 0.0);
+  for (long i = 0; i < matrix.rows(); ++i) {
+    Eigen::Map<Eigen::RowVectorXd>(rows.data() + i * ld, matrix.cols()) = matrix.row(i);
+  }
+  return rows;
+}
+
+}  // namespace
+
+Correlation::Correlation(int pulsars)
+    : diagonal_(Eigen::VectorXd::Ones(pulsars)), independent_(Eigen::VectorXd::Ones(pulsars)) {}
+
+Correlation::Correlation(const Eigen::MatrixXd& gamma)
+    : diagonal_(gamma.diagonal()), independent_(diagonal_) {
+  const long n = gamma.rows();
+  if (n == 0 || gamma.cols() != n || !gamma.allFinite() || diagonal_.minCoeff() < 0.0) {
+    throw std::invalid_argument("a correlation must be a square, positive semi-definite matrix");
+  }
+  if (gamma.isDiagonal(0.0) && diagonal_.minCoeff() > 0.0) return;
+
+  const Eigen::VectorXd deviation = diagonal_.cwiseSqrt();
+  const Eigen::VectorXd inverse = (deviation.array() > 0.0).select(deviation.cwiseInverse(), 0.0);
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(
+      Eigen::MatrixXd(inverse.asDiagonal() * gamma * inverse.asDiagonal()));
+  const Eigen::ArrayXd values = solver.eigenvalues();
+  const double least = values[0];
+
+  if (least < kLeastIndependentShare) {
+    kind_ = Kind::kSingular;
+    const long rank = (values > kRankTolerance * values[n - 1]).count();
+    independent_.setZero();
+    loading_ = deviation.asDiagonal() * solver.eigenvectors().rightCols(rank) *
+               values.tail(rank).sqrt().matrix().asDiagonal();
+    precision_.setIdentity(rank, rank);
+    return;
+  }
+  kind_ = Kind::kRegular;
+  independent_ *= least;
+  const Eigen::MatrixXd vectors = inverse.asDiagonal() * solver.eigenvectors();
+  loading_.setIdentity(n, n);
+  precision_ = vectors * values.inverse().matrix().asDiagonal() * vectors.transpose();
+  log_det_ = values.log().sum() + diagonal_.array().log().sum();
+  const Eigen::MatrixXd root =
+      vectors * (1.0 / least - values.inverse()).max(0.0).sqrt().matrix().asDiagonal();
+  root_ = row_major(root);
+  root_transpose_ = row_major(root.transpose());
+}
+
+void Correlation::apply(const Kernels& kernels, const Buffer& matrix, int rows, const double* in,
+                        double* out) const {
+  const int n = count(diagonal_), ld = padded(n);
+  kernels.product(rows, n, n, in, ld, 1, matrix.data(), ld, out, ld);
+}
+
+void Correlation::apply_root_transpose(const Kernels& kernels, int rows, const double* w, double* out) const {
+  apply(kernels, root_, rows, w, out);
+}
+
+void Correlation::apply_root(const Kernels& kernels, int rows, const double* t, double* out) const {
+  apply(kernels, root_transpose_, rows, t, out);
+}
+
+}  // namespace ptagp

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <vector>
+
+#include "gp/joint_system.hpp"
+#include "gp/model.hpp"
+
+namespace ptagp {
+
+/// The likelihood with the timing model and all coefficients integrated out, and quantities beside it.
+/// It owns scratch memory, so each thread needs its own. No result depends on an earlier call.
+class Likelihood {
+ public:
+  explicit Likelihood(const Model& model);
+
+  /// Take the free parameters' values, for the calls below.
+  void move_to(const double* free_values);
+  const double* point() const { return x_.data(); }
+  const Variances& variances() const { return variances_; }
+
+  /// ln L, or NaN if a factorisation fails.
+  double evaluate();
+
+  /// FᵀWF and FᵀWy. This and the next result last until the next call.
+  const System& projection(int a);
+
+  /// One pulsar alone, with Γ_aa φ of every process but `without` integrated out.
+  /// The result is the likelihood of further coefficients of the process `kept`, or of none if that is -1.
+  System alone(int a, int without, int kept);
+
+ private:
+  const Model& model_;
+  std::vector<double> x_;
+  Variances variances_;
+  JointSystem joint_;
+  std::vector<Absorption> absorptions_;
+  std::vector<Buffer> storage_;
+  std::vector<System> reduced_;
+  Projection projection_;
+  ProjectionScratch scratch_;
+  Buffer variance_, stage_;
+};
+
+}  // namespace ptagp

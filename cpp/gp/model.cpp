@@ -1,0 +1,121 @@
+#include "gp/model.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace ptagp {
+
+Model::Model(const Kernels& kernels, std::vector<Prior> priors, std::vector<double> constants,
+             std::vector<Process> processes, std::vector<std::shared_ptr<const Pulsar>> pulsars)
+    : kernels_(kernels),
+      priors_(std::move(priors)),
+      constants_(std::move(constants)),
+      processes_(std::move(processes)),
+      pulsars_(std::move(pulsars)),
+      fixed_(pulsars_.size()) {
+  check_indices();
+  const std::vector<double> x = blank_point();
+  ProjectionScratch scratch;
+  for (int a = 0; a < pulsar_count(); ++a) {
+    if (!free_among(pulsar(a).projection_parameters()).empty()) continue;
+    fixed_[a] = std::make_unique<Projection>();
+    fixed_[a]->rebuild(kernels_, pulsar(a), x.data(), scratch);
+  }
+}
+
+void Model::check_indices() const {
+  // The sampler's steps rely on each free parameter, and each process that is not common, having one owner.
+  std::vector<int> uses(priors_.size(), 0), owners(processes_.size(), 0);
+  bool valid = !pulsars_.empty();
+  const auto use = [&](const std::vector<int>& parameters) {
+    for (const int parameter : parameters) {
+      valid = valid && parameter >= 0 && parameter < free_count() + count(constants_);
+      if (valid && parameter < free_count()) ++uses[parameter];
+    }
+  };
+  for (const Process& process : processes_) {
+    use(process.spectrum.parameters());
+    valid = valid && process.columns() > 0 &&
+            (!process.is_common() || process.correlation->pulsars() == pulsar_count());
+  }
+  for (const auto& each : pulsars_) {
+    use(each->projection_parameters());
+    for (const Term& term : each->terms) {
+      valid = valid && term.process >= 0 && term.process < count(processes_) &&
+              term.columns <= processes_[term.process].columns();
+      if (!valid || processes_[term.process].is_common()) continue;
+      valid = ++owners[term.process] == 1 && term.columns == processes_[term.process].columns();
+    }
+  }
+  for (int p = 0; p < count(processes_); ++p) valid = valid && (processes_[p].is_common() || owners[p] == 1);
+  if (!valid || std::any_of(uses.begin(), uses.end(), [](int n) { return n != 1; })) {
+    throw std::invalid_argument("a model's index is out of range, or a parameter or process lacks one owner");
+  }
+}
+
+std::vector<int> Model::free_among(const std::vector<int>& parameters) const {
+  std::vector<int> found;
+  std::copy_if(parameters.begin(), parameters.end(), std::back_inserter(found),
+               [&](int parameter) { return parameter >= 0 && parameter < free_count(); });
+  return found;
+}
+
+std::vector<double> Model::blank_point() const {
+  std::vector<double> x(priors_.size(), 0.0);
+  x.insert(x.end(), constants_.begin(), constants_.end());
+  return x;
+}
+
+std::vector<int> Model::processes_where(const std::function<bool(const Process&)>& test) const {
+  std::vector<int> found;
+  for (int p = 0; p < count(processes_); ++p) {
+    if (test(processes_[p])) found.push_back(p);
+  }
+  return found;
+}
+
+std::vector<int> Model::columns_of(int a, const std::vector<int>& processes) const {
+  std::vector<int> columns;
+  for (const int p : processes) {
+    const int start = count(columns);
+    columns.resize(start + processes_[p].columns(), -1);
+    for (const Term& term : pulsar(a).terms) {
+      for (int j = 0; term.process == p && j < term.columns; ++j) columns[start + j] = term.first + j;
+    }
+  }
+  return columns;
+}
+
+std::vector<bool> Model::covered_by(int a, const std::vector<int>& processes) const {
+  std::vector<bool> covered(pulsar(a).columns, false);
+  for (const Term& term : pulsar(a).terms) {
+    if (std::find(processes.begin(), processes.end(), term.process) == processes.end()) continue;
+    std::fill_n(covered.begin() + term.first, term.columns, true);
+  }
+  return covered;
+}
+
+Variances::Variances(const Model& model) : model_(model) {
+  for (const Process& process : model.processes()) {
+    by_mode_.emplace_back(process.spectrum.modes());
+    by_column_.emplace_back(process.columns());
+  }
+}
+
+void Variances::refresh(const double* x, int process, int first, int stop) {
+  const Process& each = model_.processes()[process];
+  double* by_mode = by_mode_[process].data();
+  double* by_column = by_column_[process].data() + first * each.columns_per_mode;
+  each.spectrum.evaluate(x, first, stop, by_mode);
+  for (int k = first; k < stop; ++k) by_column = std::fill_n(by_column, each.columns_per_mode, by_mode[k]);
+}
+
+void Variances::refresh(const double* x, int process) {
+  refresh(x, process, 0, model_.processes()[process].spectrum.modes());
+}
+
+void Variances::refresh(const double* x) {
+  for (int p = 0; p < count(model_.processes()); ++p) refresh(x, p);
+}
+
+}  // namespace ptagp

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "gp/correlation.hpp"
+#include "gp/prior.hpp"
+#include "gp/projection.hpp"
+#include "gp/pulsar.hpp"
+#include "gp/spectrum.hpp"
+
+namespace ptagp {
+
+struct Process {
+  Spectrum spectrum;
+  int columns_per_mode;
+  std::optional<Correlation> correlation;  ///< of a common process; none for a pulsar's own
+
+  int columns() const { return columns_per_mode * spectrum.modes(); }
+  bool is_common() const { return correlation.has_value(); }
+  bool is_correlated() const { return correlation && correlation->kind() != Correlation::Kind::kIndependent; }
+  bool is_singular() const { return correlation && correlation->kind() == Correlation::Kind::kSingular; }
+};
+
+/// A whole model. It never changes, so chains and threads share it.
+class Model {
+ public:
+  /// Parameters are numbered with the free ones, which have `priors`, before the `constants`.
+  Model(const Kernels& kernels, std::vector<Prior> priors, std::vector<double> constants,
+        std::vector<Process> processes, std::vector<std::shared_ptr<const Pulsar>> pulsars);
+
+  const Kernels& kernels() const { return kernels_; }
+  const std::vector<Prior>& priors() const { return priors_; }
+  const std::vector<Process>& processes() const { return processes_; }
+  const Pulsar& pulsar(int a) const { return *pulsars_[a]; }
+  int pulsar_count() const { return count(pulsars_); }
+  int free_count() const { return count(priors_); }
+
+  /// Those of `parameters` that are free.
+  std::vector<int> free_among(const std::vector<int>& parameters) const;
+
+  /// A vector x with the constants in place, and zero for the free parameters.
+  std::vector<double> blank_point() const;
+
+  /// The projection of a pulsar for which it depends on no free parameter; otherwise null.
+  const Projection* fixed_projection(int a) const { return fixed_[a].get(); }
+
+  std::vector<int> processes_where(const std::function<bool(const Process&)>& test) const;
+
+  /// The pulsar's column for each coefficient of the given processes in turn; -1 where it has none.
+  std::vector<int> columns_of(int a, const std::vector<int>& processes) const;
+
+  /// Whether each of the pulsar's columns has one of the given processes.
+  std::vector<bool> covered_by(int a, const std::vector<int>& processes) const;
+
+ private:
+  void check_indices() const;
+
+  const Kernels& kernels_;
+  std::vector<Prior> priors_;
+  std::vector<double> constants_;
+  std::vector<Process> processes_;
+  std::vector<std::shared_ptr<const Pulsar>> pulsars_;
+  std::vector<std::unique_ptr<Projection>> fixed_;
+};
+
+/// The prior variance of every coefficient of every process.
+class Variances {
+ public:
+  explicit Variances(const Model& model);
+
+  /// Evaluate modes [first, stop) of one process, all of its modes, or every process.
+  void refresh(const double* x, int process, int first, int stop);
+  void refresh(const double* x, int process);
+  void refresh(const double* x);
+
+  /// (columns,) φ [s²]
+  const double* of(int process) const { return by_column_[process].data(); }
+
+  /// Write the variance on each of a pulsar's columns: the sum of share(process) · φ over its terms.
+  template <class Share>
+  void sum(const Pulsar& pulsar, Share share, double* variance_out) const {
+    std::fill_n(variance_out, pulsar.columns, kLeastVariance);
+    for (const Term& term : pulsar.terms) {
+      const double factor = share(term.process);
+      const double* variance = of(term.process);
+      for (int j = 0; j < term.columns && factor != 0.0; ++j)
+        variance_out[term.first + j] += factor * variance[j];
+    }
+  }
+
+ private:
+  const Model& model_;
+  std::vector<Buffer> by_mode_, by_column_;
+};
+
+}  // namespace ptagp

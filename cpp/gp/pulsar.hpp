@@ -1,0 +1,44 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "gp/epoch_rows.hpp"
+#include "gp/pulsar_input.hpp"
+#include "gp/white_noise.hpp"
+#include "linalg/system.hpp"
+
+namespace ptagp {
+
+/// One pulsar, prepared for the likelihood. It never changes, so chains and threads share it.
+/// Arrays over TOAs are in the order of `white.order()`.
+struct Pulsar {
+  /// Throws std::invalid_argument if the input's shapes or indices disagree.
+  explicit Pulsar(const PulsarInput& input);
+
+  int toa_count() const { return static_cast<int>(toas.size()); }
+
+  /// Write the residuals less the deterministic delays.
+  void subtract_delays(const double* x, double* y_out) const;
+
+  /// Every parameter that the white noise, the columns or the delays depend on.
+  std::vector<int> projection_parameters() const;
+
+  WhiteNoise white;
+  EpochRows rows;
+  Eigen::VectorXd toas, log_ratio, residuals;
+  std::vector<Term> terms;
+  std::vector<Delay> delays;
+  std::vector<int> column_index;
+  int columns;                 ///< of the processes
+  int locals;                  ///< local timing columns
+  int timing = 0;              ///< other timing columns
+  std::vector<int> row_order;  ///< for [timing | processes], each column's place in `rows`
+  Selection timing_first;      ///< the same, as a selection
+  Selection all_columns;
+
+ private:
+  Pulsar(const PulsarInput& input, const LocalColumns& local_columns);
+};
+
+}  // namespace ptagp

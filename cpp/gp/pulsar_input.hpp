@@ -1,0 +1,44 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "gp/delay.hpp"
+
+namespace ptagp {
+
+using MatrixView = Eigen::Ref<const Eigen::MatrixXd, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>>;
+
+/// The parameters of one white-noise group; -1 where it has none. EQUAD and ECORR are log₁₀ of seconds.
+struct WhiteGroup {
+  int efac;
+  int equad;
+  int ecorr;
+};
+
+/// The first `columns` coefficients of a process multiply the pulsar's columns from `first` on.
+struct Term {
+  int process;
+  int first;
+  int columns;
+};
+
+/// One pulsar's data and its part of the model, with TOAs in any order. Times are in seconds.
+struct PulsarInput {
+  Eigen::VectorXd toas;
+  Eigen::VectorXd residuals;
+  Eigen::VectorXd uncertainties;
+  Eigen::VectorXd chromatic_ratio;  ///< 1400 MHz / ν
+  MatrixView design;                ///< (toas, any) the timing model; may be dependent
+  MatrixView basis;                 ///< (toas, columns) of all the processes
+  std::vector<int> column_index;    ///< (columns,) the parameter of a free chromatic index, or -1
+  bool scaled_equad;                ///< whether EFAC multiplies EQUAD, as in tempo2
+  std::vector<WhiteGroup> groups;
+  std::vector<int> group;      ///< (toas,)
+  std::vector<int> epoch;      ///< (toas,) an epoch lies within one group
+  std::vector<bool> jittered;  ///< (epochs,) whether the group's ECORR applies
+  std::vector<Term> terms;
+  std::vector<Delay> delays;
+};
+
+}  // namespace ptagp

@@ -1,0 +1,118 @@
+#pragma once
+
+// The vectorised kernels, as a table of functions for each instruction set.
+//
+// This header is compiled under every instruction set, so it holds plain data and no inline function:
+// the linker would keep one copy of such a function, perhaps one that the processor cannot run.
+//
+// Two layouts are used.
+//   rows:  row-major, with a row stride `ld` that is a multiple of kRowPadding. Of a symmetric matrix only
+//          the upper triangle counts. Kernels may write to the padding and just below the diagonal.
+//   lanes: `lanes` independent problems, interleaved element by element. A symmetric matrix is its
+//          packed lower triangle: element (i, j) is number i (i + 1) / 2 + j.
+// A Cholesky factor holds the reciprocal of its diagonal.
+
+namespace ptagp {
+
+constexpr int kMaxLanes = 8;
+constexpr int kRowPadding = 8;
+
+/// Consecutive TOAs of one white-noise group that share their jitter, if any, and their local column.
+struct Span {
+  int stop;       ///< one past the last TOA
+  int local;      ///< the local column that touches these TOAs, or -1
+  bool jittered;  ///< whether they are one epoch with ECORR
+};
+
+/// One group's white-noise likelihood, for a different set of parameters in each lane.
+struct WhiteProblem {
+  int first_toa;
+  int span_count;
+  const Span* spans;          ///< those with the same local column are adjacent
+  const double* sigma2;       ///< (toas,) squared uncertainties
+  const double* residual;     ///< (toas,) r
+  const double* local_value;  ///< (toas,) m, the one local column at each TOA
+  const double* other_sums;   ///< (locals, 2) mᵀN⁻¹m and mᵀN⁻¹r over the other groups
+  const double* scale;        ///< (lanes,) a TOA's variance is scale · sigma2 + floor
+  const double* floor;        ///< (lanes,)
+  const double* jitter;       ///< (lanes,) ECORR²
+};
+
+/// TOAs whose rows of the model's columns are held in the factored form U V. See gp/epoch_rows.hpp.
+struct Segment {
+  int first_toa;
+  int toas;
+  int rank;
+  int first_row;  ///< of V
+  long u_offset;
+  int u_stride;
+  int group;
+  int local;  ///< or -1
+  bool jittered;
+};
+
+/// The products of a pulsar's columns [wide | narrow | y | local] under the white covariance.
+struct GramProblem {
+  int segment_count;
+  const Segment* segments;
+  int wide;
+  int narrow;
+  const double* u;
+  const double* v;
+  int v_stride;
+  const double* weight;  ///< (toas,) inverse variances
+  const double* jitter;  ///< (groups,) ECORR²
+  int ld;                ///< of the outputs and of `rows`; at least wide + narrow + 2
+  double* rows;          ///< scratch, (kGramChunk + the greatest rank, ld)
+  double* small;         ///< scratch, (toas + u_stride, u_stride) for the largest segment
+};
+constexpr int kGramChunk = 64;
+
+struct Kernels {
+  const char* name;
+  int lanes;
+
+  /// C = A B, with A(i, k) = a[i · a_row + k · a_depth], B (depth, columns) and C (rows, columns).
+  void (*product)(int rows, int columns, int depth, const double* a, long a_row, long a_depth,
+                  const double* b, long ldb, double* c_out, long ldc);
+
+  /// C += AᵀB, where A and B are (depth, n) and their product is symmetric.
+  void (*add_gram)(int n, int depth, const double* a, const double* b, long ld, double* c, long ldc);
+
+  /// out = A x. The vector x is padded with zeros, and the padding of A is finite.
+  void (*multiply)(int rows, int columns, const double* a, long ld, const double* x, double* out);
+
+  /// Overwrite the first k rows of the symmetric (n, n) matrix with those of its upper Cholesky factor, and
+  /// the rest with the Schur complement. Returns the log determinant of the (k, k) block, or NaN.
+  double (*eliminate)(int n, int k, double* a, long ld);
+
+  /// In each lane, add 1 / variance to the first k diagonal elements of an (n, n) matrix and eliminate
+  /// them, leaving the lower factor and the Schur complement in `out`. `log_det_out` receives
+  /// ln det(I + variance · A) over that block. A lane that fails has NaN as its last element.
+  void (*eliminate_lanes)(int n, int k, const double* a, const double* variance, double* out,
+                          double* log_det_out);
+
+  /// The same, when `a` is one packed matrix that serves every lane.
+  void (*eliminate_shared)(int n, int k, const double* a, const double* variance, double* out,
+                           double* log_det_out);
+
+  /// x ← L⁻¹ x and x ← L⁻ᵀ x in each lane.
+  void (*forward_lanes)(int n, const double* factor, double* x);
+  void (*backward_lanes)(int n, const double* factor, double* x);
+
+  /// out(i, j) = a(index[i], index[j]) in each lane.
+  void (*gather_lanes)(int n, const int* index, const double* a, double* out);
+
+  /// ln L of one group with its local columns integrated out, up to a constant, in each lane.
+  /// `sums_out` (locals, 2, lanes) receives the group's own mᵀN⁻¹m and mᵀN⁻¹r.
+  void (*white_likelihood)(const WhiteProblem& problem, double* sums_out, double* log_likelihood_out);
+
+  /// weight = 1 / (scale · sigma2 + floor). Returns the sum of the variances' logarithms.
+  double (*white_weights)(int n, const double* sigma2, double scale, double floor, double* weight_out);
+
+  /// Add [wide | narrow | y]ᵀ N⁻¹ [the same] to `gram`, and mᵀN⁻¹ [wide | narrow | y | m] of each local
+  /// column m to its row of `cross`. Returns the jitter's part of ln det N.
+  double (*add_epochs)(const GramProblem& problem, double* gram, double* cross);
+};
+
+}  // namespace ptagp

@@ -1,0 +1,178 @@
+#pragma once
+
+// Products and Cholesky elimination of one row-major matrix, from tiles of 4 rows by 3 vectors.
+
+#include "kernels/simd.hpp"
+
+namespace ptagp {
+namespace {
+
+/// Rows of a factor that are applied together; with their trailing tile they stay in cache.
+constexpr int kPanel = 64;
+
+PTAGP_INLINE int vectors(int columns) { return (columns + kLanes - 1) / kLanes; }
+
+template <int R, int V>
+struct RowTile {
+  Vec sum[R][V];
+
+  PTAGP_INLINE void read(const double* c, long ld) {
+    PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+      PTAGP_UNROLL for (int v = 0; v < V; ++v) sum[r][v] = load(c + r * ld + v * kLanes);
+    }
+  }
+
+  PTAGP_INLINE void write(double* c, long ld) const {
+    PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+      PTAGP_UNROLL for (int v = 0; v < V; ++v) store(c + r * ld + v * kLanes, sum[r][v]);
+    }
+  }
+
+  /// Add Sign · A B.
+  template <int Sign>
+  PTAGP_INLINE void accumulate(int depth, const double* a, long a_row, long a_depth, const double* b,
+                               long ldb) {
+    for (int k = 0; k < depth; ++k, a += a_depth, b += ldb) {
+      Vec right[V];
+      PTAGP_UNROLL for (int v = 0; v < V; ++v) right[v] = load(b + v * kLanes);
+      PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+        const Vec left = splat(a[r * a_row]);
+        PTAGP_UNROLL for (int v = 0; v < V; ++v) {
+          sum[r][v] = Sign > 0 ? sum[r][v] + left * right[v] : sum[r][v] - left * right[v];
+        }
+      }
+    }
+  }
+};
+
+/// Cover vectors [start, stop) with tiles. A tile one vector wide waits on its own sums, so 4 is 2 + 2.
+template <class Body>
+PTAGP_INLINE void for_tiles(int start, int stop, Body&& body) {
+  for (; stop - start > 4 || stop - start == 3; start += 3) body(Size<3>{}, start * kLanes);
+  for (; stop - start >= 2; start += 2) body(Size<2>{}, start * kLanes);
+  if (start < stop) body(Size<1>{}, start * kLanes);
+}
+
+void product(int rows, int columns, int depth, const double* a, long a_row, long a_depth, const double* b,
+             long ldb, double* c_out, long ldc) {
+  for_tiles(0, vectors(columns), [&](auto width, int j) {
+    for_pieces<4>(0, rows, [&](auto height, int i) {
+      RowTile<decltype(height)::value, decltype(width)::value> tile{};
+      tile.template accumulate<1>(depth, a + i * a_row, a_row, a_depth, b + j, ldb);
+      tile.write(c_out + i * ldc + j, ldc);
+    });
+  });
+}
+
+/// C += Sign · AᵀB on the upper triangle of rows [first, n).
+template <int Sign>
+void update_upper(int first, int n, int depth, const double* a, const double* b, long ld, double* c,
+                  long ldc) {
+  for_pieces<4>(first, n, [&](auto height, int i) {
+    for_tiles(i / kLanes, vectors(n), [&](auto width, int j) {
+      RowTile<decltype(height)::value, decltype(width)::value> tile;
+      tile.read(c + i * ldc + j, ldc);
+      tile.template accumulate<Sign>(depth, a + i, 1, ld, b + j, ld);
+      tile.write(c + i * ldc + j, ldc);
+    });
+  });
+}
+
+void add_gram(int n, int depth, const double* a, const double* b, long ld, double* c, long ldc) {
+  for (int k = 0; k < depth; k += 2 * kPanel) {
+    update_upper<1>(0, n, least(2 * kPanel, depth - k), a + k * ld, b + k * ld, ld, c, ldc);
+  }
+}
+
+void multiply(int rows, int columns, const double* a, long ld, const double* x, double* out) {
+  for_pieces<4>(0, rows, [&](auto height, int i) {
+    constexpr int R = decltype(height)::value;
+    Vec sum[R] = {};
+    for (int j = 0; j < columns; j += kLanes) {
+      PTAGP_UNROLL for (int r = 0; r < R; ++r) sum[r] += load(a + (i + r) * ld + j) * load(x + j);
+    }
+    for (int r = 0; r < R; ++r) out[i + r] = total(sum[r]);
+  });
+}
+
+/// A product of pivots, kept within range.
+struct PivotProduct {
+  double product = 1.0;
+  double log_sum = 0.0;
+
+  PTAGP_INLINE void include(double pivot) {
+    product *= pivot;
+    if (!(product > 1e-150 && product < 1e150)) {
+      log_sum += pivot > 0.0 ? __builtin_log(product) : __builtin_nan("");
+      product = 1.0;
+    }
+  }
+  double logarithm() const { return log_sum + __builtin_log(product); }
+};
+
+/// Turn rows [i, i + R) into rows of the factor, given the finished rows [panel, i).
+template <int R>
+PTAGP_INLINE void factor_strip(int n, int panel, int i, double* a, long ld, PivotProduct& pivots) {
+  const double* finished = a + panel * ld;
+  double* strip = a + i * ld;
+  const int depth = i - panel;
+  const int first = i / kLanes;
+  const int head = least(first + 2, vectors(n));  // these vectors hold the diagonal block
+
+  for_tiles(first, head, [&](auto width, int j) {
+    RowTile<R, decltype(width)::value> tile;
+    tile.read(strip + j, ld);
+    tile.template accumulate<-1>(depth, finished + i, 1, ld, finished + j, ld);
+    tile.write(strip + j, ld);
+  });
+
+  double block[R][R];
+  double inverse[R];
+  PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+    PTAGP_UNROLL for (int s = r; s < R; ++s) block[r][s] = strip[r * ld + i + s];
+  }
+  PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+    // The next pivot waits for the division only, not for the square root.
+    const double reciprocal = 1.0 / block[r][r];
+    inverse[r] = __builtin_sqrt(block[r][r]) * reciprocal;
+    PTAGP_UNROLL for (int s = r + 1; s < R; ++s) {
+      PTAGP_UNROLL for (int t = s; t < R; ++t) block[s][t] -= block[r][s] * block[r][t] * reciprocal;
+      block[r][s] *= inverse[r];
+    }
+  }
+
+  const auto finish = [&](auto width, int j, int pending) {
+    constexpr int V = decltype(width)::value;
+    RowTile<R, V> tile;
+    tile.read(strip + j, ld);
+    tile.template accumulate<-1>(pending, finished + i, 1, ld, finished + j, ld);
+    PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+      PTAGP_UNROLL for (int v = 0; v < V; ++v) {
+        PTAGP_UNROLL for (int s = 0; s < r; ++s) tile.sum[r][v] -= splat(block[s][r]) * tile.sum[s][v];
+        tile.sum[r][v] *= splat(inverse[r]);
+      }
+    }
+    tile.write(strip + j, ld);
+  };
+  for_tiles(head, vectors(n), [&](auto width, int j) { finish(width, j, depth); });
+  for_tiles(first, head, [&](auto width, int j) { finish(width, j, 0); });
+  PTAGP_UNROLL for (int r = 0; r < R; ++r) {
+    strip[r * ld + i + r] = inverse[r];
+    pivots.include(block[r][r]);
+  }
+}
+
+double eliminate(int n, int k, double* a, long ld) {
+  PivotProduct pivots;
+  for (int panel = 0; panel < k; panel += kPanel) {
+    const int stop = least(panel + kPanel, k);
+    for_pieces<4>(panel, stop, [&](auto height, int i) {
+      factor_strip<decltype(height)::value>(n, panel, i, a, ld, pivots);
+    });
+    update_upper<-1>(stop, n, stop - panel, a + panel * ld, a + panel * ld, ld, a, ld);
+  }
+  return pivots.logarithm();
+}
+
+}  // namespace
+}  // namespace ptagp

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "sampling/archive.hpp"
+#include "sampling/random.hpp"
+
+namespace ptagp {
+
+/// A Gaussian mixture over a few coordinates u, fitted to the warm-up: the density of independence proposals.
+///
+/// One component is always the prior, N(0, I). That bounds the ratio of posterior to proposal, and finds
+/// whatever the warm-up missed.
+class Mixture {
+ public:
+  /// The prior alone.
+  explicit Mixture(int dimension);
+
+  /// Fit up to `most` components to `points` (dimension, n), by expectation-maximisation.
+  void fit(const Eigen::MatrixXd& points, int most);
+
+  void draw(Random& random, double* u_out) const;
+
+  /// Up to a constant.
+  double log_density(const double* u) const;
+
+  /// A draw from a fitted component less its mean: a symmetric step with the posterior's local shape.
+  void draw_step(Random& random, double* step_out) const;
+
+  void serialise(Archive& archive);
+
+ private:
+  struct Component {
+    double weight;
+    Eigen::VectorXd mean;
+    Eigen::MatrixXd root;       ///< lower Cholesky factor of the covariance
+    Eigen::MatrixXd whitening;  ///< root⁻ᵀ
+    double height;              ///< weight / det root
+
+    static Component from_root(double weight, Eigen::VectorXd mean, Eigen::MatrixXd root);
+  };
+
+  const Component& choose(double share) const;
+  void draw_from(const Component& component, Random& random, double* out) const;
+
+  int dimension_;
+  std::vector<Component> components_;  ///< the fitted ones first
+};
+
+}  // namespace ptagp

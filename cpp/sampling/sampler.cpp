@@ -1,0 +1,89 @@
+#include "sampling/sampler.hpp"
+
+#include <algorithm>
+#include <deque>
+#include <mutex>
+#include <numeric>
+#include <stdexcept>
+
+namespace ptagp {
+
+namespace {
+
+/// With more chains than threads, each chain's sweeps are cut into this many turns, so that threads finish
+/// together.
+constexpr long kTurns = 8;
+
+}  // namespace
+
+Sampler::Sampler(const Model& model, const Settings& settings, std::vector<std::uint64_t> chain_numbers)
+    : model_(model), settings_(settings), numbers_(std::move(chain_numbers)) {
+  if (numbers_.empty() || model.free_count() == 0) {
+    throw std::invalid_argument("sampling needs a chain and a free parameter");
+  }
+  for (const std::uint64_t number : numbers_)
+    chains_.push_back(std::make_unique<Chain>(model, settings, number));
+}
+
+void Sampler::require_whole() const {
+  if (broken_)
+    throw std::runtime_error("the sampler stopped in the middle of a sweep; restore a stored state");
+}
+
+void Sampler::advance(long sweeps, int threads, double* values_out) {
+  require_whole();
+  const int outer = std::clamp(threads, 1, chain_count());
+  const long start = this->sweeps(), free = model_.free_count();
+  const long turn = outer == 1 || outer == chain_count() ? sweeps : (sweeps + kTurns - 1) / kTurns;
+  std::deque<int> waiting(chains_.size());
+  std::iota(waiting.begin(), waiting.end(), 0);
+  std::mutex mutex;
+  const auto next_after = [&](int unfinished) {
+    const std::lock_guard lock(mutex);
+    if (unfinished >= 0) waiting.push_back(unfinished);
+    if (waiting.empty()) return -1;
+    const int chain = waiting.front();
+    waiting.pop_front();
+    return chain;
+  };
+
+  broken_ = true;
+  Team(outer).run([&](int worker) {
+    Team team(std::min((threads + worker) / outer, model_.pulsar_count()));
+    for (int c = next_after(-1); c >= 0;) {
+      long done = chains_[c]->sweeps() - start;
+      for (const long stop = std::min(done + turn, sweeps); done < stop; ++done) {
+        chains_[c]->sweep(team, values_out + (c * sweeps + done) * free);
+      }
+      c = next_after(done < sweeps ? c : -1);
+    }
+  });
+  broken_ = false;
+}
+
+std::vector<Tally> Sampler::tallies() const {
+  std::vector<Tally> result;
+  for (const auto& chain : chains_) result.push_back(chain->tally());
+  return result;
+}
+
+std::vector<Snapshot> Sampler::snapshots() {
+  require_whole();
+  std::vector<Snapshot> result;
+  for (const auto& chain : chains_) result.push_back(chain->snapshot());
+  return result;
+}
+
+void Sampler::restore(const std::vector<Snapshot>& snapshots) {
+  Archive::require(snapshots.size() == chains_.size());
+  std::vector<std::unique_ptr<Chain>> restored;
+  for (int c = 0; c < chain_count(); ++c) {
+    restored.push_back(std::make_unique<Chain>(model_, settings_, numbers_[c]));
+    restored[c]->restore(snapshots[c]);
+    Archive::require(restored[c]->sweeps() == restored[0]->sweeps());
+  }
+  chains_ = std::move(restored);
+  broken_ = false;
+}
+
+}  // namespace ptagp

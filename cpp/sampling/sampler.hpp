@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "sampling/chain.hpp"
+
+namespace ptagp {
+
+/// Several chains that advance together. Threads go first to chains, then to the pulsars within each.
+class Sampler {
+ public:
+  Sampler(const Model& model, const Settings& settings, std::vector<std::uint64_t> chain_numbers);
+
+  const Model& model() const { return model_; }
+  const Settings& settings() const { return settings_; }
+  int chain_count() const { return count(chains_); }
+  long sweeps() const { return chains_.front()->sweeps(); }
+
+  /// @param values_out  (chains, sweeps, free parameters)
+  void advance(long sweeps, int threads, double* values_out);
+
+  std::vector<Tally> tallies() const;
+  std::vector<Snapshot> snapshots();
+
+  /// If the snapshots do not fit, throws std::invalid_argument and changes nothing.
+  void restore(const std::vector<Snapshot>& snapshots);
+
+ private:
+  void require_whole() const;
+
+  const Model& model_;
+  const Settings settings_;
+  const std::vector<std::uint64_t> numbers_;
+  std::vector<std::unique_ptr<Chain>> chains_;
+  bool broken_ = false;  ///< by an exception in mid-sweep, such as one from a user's spectrum
+};
+
+}  // namespace ptagp
