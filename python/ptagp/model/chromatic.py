@@ -13,6 +13,10 @@ DELAY_PER_DM = 1 / (2.41e-4 * REFERENCE_FREQUENCY**2)
 # TempoNest's DM spectrum is in (pc cm⁻³)² and has no 12π²: its φ is this times ours at equal amplitude.
 TEMPONEST_DM_VARIANCE = 12 * np.pi**2 * DELAY_PER_DM**2
 
+# A timing program's DM1 and DM2 differ from ours by parts in a million, as it uses another time scale.
+# Adding ours beside them would fit that difference as a parameter.
+_ALREADY_FITTED = 1e-4
+
 _DISPERSION = 4.148808e3  # s MHz² cm³ / pc: the physical constant, which enterprise uses for the wind
 AU = 149597870700.0 / 299792458.0  # light-seconds
 _AU_IN_PARSECS = np.pi / 648000
@@ -24,9 +28,13 @@ def chromatic_ratio(pulsar: Pulsar) -> Floats:
 
 
 def quadratic_dm_columns(pulsar: Pulsar) -> Floats:
-    """Return the (toas, 3) delays of a constant DM and of its first two time derivatives."""
+    """Return the delays of a constant DM and of its first two derivatives, less any that are fitted."""
     time = (pulsar.toas - pulsar.toas.min()) / (np.ptp(pulsar.toas) or 1.0) - 0.5
-    return chromatic_ratio(pulsar)[:, None] ** 2 * np.vander(time, 3, increasing=True)
+    columns = chromatic_ratio(pulsar)[:, None] ** 2 * np.vander(time, 3, increasing=True)
+    size = np.abs(pulsar.design).max(axis=0)
+    design = pulsar.design / np.where(size > 0, size, 1.0)
+    left = columns - design @ np.linalg.lstsq(design, columns)[0]
+    return columns[:, np.linalg.norm(left, axis=0) > _ALREADY_FITTED * np.linalg.norm(columns, axis=0)]
 
 
 def solar_wind_delay(pulsar: Pulsar) -> Floats:
