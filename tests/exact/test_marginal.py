@@ -160,13 +160,16 @@ def test_dense_forms_keep_the_white_noise_under_red_noise_1e16_times_as_strong(f
     root = np.hstack([np.sin(phase), np.cos(phase)]) * np.tile(
         np.sqrt(models.power_law(f, -7.8, 7) / span), 2
     )
-    assert (root.max() / pulsar.toaerrs.min()) ** 2 > 1e16
+    amplitude_ratio = root.max() / pulsar.toaerrs.min()
+    assert amplitude_ratio**2 > 1e16
     with mp.workdps(40):
         g, root = mp.matrix(models.complement(pulsar.design)), mp.matrix(root)
         covariance = g.T * (mp.diag(pulsar.toaerrs**2) + root * root.T) * g
         data = g.T * mp.matrix(pulsar.residuals)
         expected = -((data.T * mp.lu_solve(covariance, data))[0] + mp.log(mp.det(2 * mp.pi * covariance))) / 2
-    assert exact.log_likelihood(model, {}, form=form) == pytest.approx(float(expected), abs=ROUNDING)
+    # Working with square roots, rounding grows with the ratio of amplitudes and not that of variances.
+    rounding = np.finfo(float).eps * amplitude_ratio
+    assert exact.log_likelihood(model, {}, form=form) == pytest.approx(float(expected), abs=rounding)
 
 
 @needs_shared
