@@ -34,7 +34,6 @@ def init(
     """
     from ptagp.data.duplicates import check_distinct
     from ptagp.data.files import expand_paths, read_pulsars
-    from ptagp.data.noise import read_noises
     from ptagp.data.text import user_path
     from ptagp.model.starter import INCOMPLETE_NOISE, starter
     from ptagp.sampling.files import explained, replacing
@@ -47,7 +46,6 @@ def init(
     if out.exists() and not overwrite:
         raise InputError(f"{out}: exists; give --overwrite to replace it, or another name with --out")
     noise_files = expand_paths(noise or [])
-    read_noises(noise_files)  # a damaged file is an error, not a reason to let the noise vary
     pulsars = sorted(read_pulsars(files, ephemeris=ephemeris, clock=clock), key=lambda pulsar: pulsar.name)
     check_distinct(pulsars)
     if ephemeris is not None and ephemeris.lower().endswith(".bsp"):

@@ -9,7 +9,7 @@ import numpy as np
 from ptagp.arrays import Floats
 from ptagp.errors import InputError
 from ptagp.model import checks
-from ptagp.model.tables import Numbers, kept_numbers, read_numbers
+from ptagp.model.tables import Numbers, kept_numbers
 
 # Rounding in a matrix that is singular, or was written with ten digits, relative to its largest entry.
 _TOLERANCE = 1e-9
@@ -76,7 +76,7 @@ class CorrelationMatrix:
         checks.settle(self, pulsars=pulsars, matrix=kept_numbers("matrix", self.matrix))
 
     def _matrix(self, names: Sequence[str]) -> Floats:
-        matrix, size = read_numbers(self.matrix), len(self.pulsars)
+        matrix, size = np.asarray(self.matrix), len(self.pulsars)
         if matrix.shape != (size, size):
             raise InputError(f"the correlation matrix names {size} pulsars but has shape {matrix.shape}")
         row = {name: i for i, name in enumerate(self.pulsars)}
@@ -106,7 +106,7 @@ class AnisotropicSky:
         checks.settle(self, power=kept_numbers("power", self.power))
 
     def _matrix(self, positions: Floats) -> Floats:
-        power = read_numbers(self.power)
+        power = np.asarray(self.power)
         nside = math.isqrt(power.size // 12)
         if power.ndim != 1 or power.size != 12 * nside**2:
             raise InputError(f"power must be a HEALPix map of 12 nside² pixels, got shape {power.shape}")

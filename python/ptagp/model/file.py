@@ -2,14 +2,13 @@
 
 import dataclasses
 import functools
-import glob
-import os
 import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+from ptagp.data.files import expand_paths
 from ptagp.data.text import StrPath, parse_number, read_text, user_path
 from ptagp.errors import InputError
 from ptagp.model import checks
@@ -92,6 +91,12 @@ def _syntax_hint(line: str) -> str:
     return f": {checks.shown(line)}{hint}" if line else ""
 
 
+def _printable(path: str) -> str:
+    if not path.isprintable():  # TOML has read the \t or \n of a Windows path as an escape
+        raise InputError(f"{checks.shown(path)} is no path; write paths with /, or in single quotes")
+    return path
+
+
 def _table(value: object) -> Table:
     if not isinstance(value, dict):
         raise InputError(f"must be a table, got {checks.shown(value)}")
@@ -154,7 +159,7 @@ class _Reader:
         with checks.located("parameters"):
             parameters = dict(_flattened(_table(table.get("parameters", {}))))
         if str(table.get("ephemeris")).lower().endswith(".bsp"):
-            table = table | {"ephemeris": str(self.folder / user_path(table["ephemeris"]))}
+            table = table | {"ephemeris": str(self._path(table["ephemeris"]))}
         return Model(
             self._pulsars(table["pulsars"]),
             white=self._variants("white", table["white"], self._white),
@@ -168,31 +173,29 @@ class _Reader:
         )
 
     def _pulsars(self, value: object) -> list[Any]:
-        """Return the paths and globs, and then the par and tim files that are paired by hand."""
+        """Return the files that are named, and then the par and tim files that are paired by hand."""
         items = value if isinstance(value, list) else [value]
         pairs = [item for item in items if isinstance(item, dict)]
         with checks.located("pulsars"):
             for pair in pairs:
                 _check_keys(pair, ("par", "tim"))
                 _require(pair, "par", "tim")
-            paired = [{key: self.folder / user_path(path) for key, path in pair.items()} for pair in pairs]
-        return [*self._patterns("pulsars", [item for item in items if item not in pairs]), *paired]
+            paired = [{key: self._path(path) for key, path in pair.items()} for pair in pairs]
+        return [*self._paths("pulsars", [item for item in items if item not in pairs]), *paired]
 
-    def _patterns(self, key: str, value: object) -> list[str]:
-        """Return paths and globs as absolute ones. The folder's own name is never a pattern."""
-        patterns = []
-        for pattern in value if isinstance(value, list) else [value]:
-            if not isinstance(pattern, str) or not pattern.strip() or not pattern.isprintable():
-                hint = "; write paths with /, or in single quotes" * (
-                    isinstance(pattern, str) and bool(pattern.strip())
-                )
-                raise InputError(f"{key} must be a list of paths or globs, got {checks.shown(pattern)}{hint}")
-            literal = self.folder / user_path(pattern)
-            escaped = Path(glob.escape(str(self.folder))) / user_path(pattern)
-            patterns.append(
-                str(literal if os.path.lexists(literal) or not glob.has_magic(pattern) else escaped)
-            )
-        return patterns
+    def _paths(self, key: str, value: object) -> list[Path]:
+        """Return the files that a path or a glob, or a list of them, names."""
+        patterns = value if isinstance(value, list) else [value]
+        for pattern in patterns:
+            if not isinstance(pattern, str) or not pattern.strip():
+                raise InputError(f"{key} must be a list of paths or globs, got {checks.shown(pattern)}")
+        with checks.located(key):
+            return expand_paths([_printable(str(p)) for p in patterns], base=self.folder)
+
+    def _path(self, value: object) -> Path:
+        if not isinstance(value, str):
+            raise InputError(f"expected the path of a file, got {checks.shown(value)}")
+        return self.folder / user_path(_printable(value))
 
     def _named(self, key: str, file: Table, make: Callable[[str, Table], Any]) -> list[Any]:
         parts = []
@@ -237,10 +240,10 @@ class _Reader:
                 _check_keys(value, _keys(AnisotropicSky) + _keys(CorrelationMatrix))
                 return self._make(AnisotropicSky if "power" in value else CorrelationMatrix, value)
         if key == "noise" and not isinstance(value, dict):
-            return self._patterns(key, value)
+            return self._paths(key, value)
         if key in _FILE_KEYS and isinstance(value, dict):
             return {pulsar: self._value(key, item) for pulsar, item in value.items()}
-        return self.folder / user_path(value) if key in _FILE_KEYS and isinstance(value, str) else value
+        return self._path(value) if key in _FILE_KEYS and isinstance(value, str) else value
 
     def _white(self, table: Table) -> WhiteNoise:
         return self._make(WhiteNoise, table)

@@ -6,7 +6,6 @@ from ptagp.arrays import Floats
 from ptagp.data.limits import MAX_MODES
 from ptagp.errors import InputError
 from ptagp.model.process import Process, checked_frequency
-from ptagp.model.tables import read_numbers
 
 
 def harmonic_grid(process: Process, modes: int | None, span: float) -> tuple[Floats, Floats]:
@@ -33,7 +32,7 @@ def harmonic_grid(process: Process, modes: int | None, span: float) -> tuple[Flo
 def given_grid(process: Process) -> tuple[Floats, Floats]:
     """Return the frequencies and widths that the user listed."""
     assert process.frequencies is not None
-    frequencies = read_numbers(process.frequencies)
+    frequencies = np.asarray(process.frequencies)
     if frequencies.ndim != 1 or len(frequencies) > MAX_MODES:
         raise InputError(
             f"frequencies must be a list of at most {MAX_MODES:,}, got shape {frequencies.shape}"
@@ -42,7 +41,7 @@ def given_grid(process: Process) -> tuple[Floats, Floats]:
     if steps.min() <= 0:
         raise InputError("frequencies must be positive and rising")
     checked_frequency("frequencies", frequencies[-1])
-    widths = steps if process.widths is None else read_numbers(process.widths)
+    widths = steps if process.widths is None else np.asarray(process.widths)
     if widths.shape != frequencies.shape or widths.min() <= 0:
         raise InputError(f"widths must hold one positive number for each of the {len(steps)} frequencies")
     checked_frequency("widths", widths.max())

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Mapping
 
-from ptagp.data.noise import read_noises
 from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
 from ptagp.model import checks
-from ptagp.model.white import WhiteNoise
+from ptagp.model.white import NoiseFiles, WhiteNoise
 
 Values = Mapping[str, float | None]
 
 _OTHER_CONVENTION = {"log10_t2equad": "log10_tnequad", "log10_tnequad": "log10_t2equad"}
 _MOST_HINTS = 200  # finding a nearest name takes milliseconds
+
+
+def noise_sources(white: WhiteNoise, pulsar: Pulsar) -> list[Values]:
+    """Return the dictionaries that hold a pulsar's noise values, in their order of precedence."""
+    return [white.noise if isinstance(white.noise, Mapping) else {}, pulsar.noisedict]
 
 
 class NoiseLookup:
@@ -21,22 +25,13 @@ class NoiseLookup:
     def __init__(self) -> None:
         self.found: dict[str, float] = {}
         self.notes: list[str] = []
-        self._files: dict[object, dict[str, float | None]] = {}
         self._missing: list[str] = []
         self._fallbacks: list[str] = []
-
-    def given(self, white: WhiteNoise) -> Values:
-        """Return the values of the white noise's `noise` setting."""
-        if not isinstance(white.noise, tuple):
-            return white.noise if isinstance(white.noise, Mapping) else {}
-        if white.noise not in self._files:
-            self._files[white.noise] = read_noises(white.noise)
-        return self._files[white.noise]
 
     def value(self, white: WhiteNoise, pulsar: Pulsar, stem: str, kind: str) -> float:
         """Return the value of ``{stem}_{kind}``; if it is missing, a stand-in until `check` refuses it."""
         name = f"{stem}_{kind}"
-        sources = [self.given(white), pulsar.noisedict]
+        sources = noise_sources(white, pulsar)
         kinds = [kind, _OTHER_CONVENTION[kind], "log10_equad"] if kind in _OTHER_CONVENTION else [kind]
         for place, source in enumerate(sources):
             if not (present := [k for k in kinds if f"{stem}_{k}" in source]):
@@ -66,7 +61,9 @@ class NoiseLookup:
     def check(self, whites: tuple[WhiteNoise, ...]) -> None:
         """Refuse the model if any value was missing."""
         if self._missing:
-            files = dict.fromkeys(str(p) for w in whites if isinstance(w.noise, tuple) for p in w.noise)
+            files = dict.fromkeys(
+                str(p) for w in whites if isinstance(w.noise, NoiseFiles) for p in w.noise.paths
+            )
             where = " or ".join([*list(files)[:3], "the pulsars' own noise dictionaries"])
             raise InputError(
                 f"the white noise is fixed, but these values are not in {where}:\n  "

@@ -16,6 +16,7 @@ _PLAUSIBLE = [
         (r"_log10_(A|Amp|rho(_\d+)?)", -150.0, 10.0, "the base-10 logarithm of an amplitude"),
     ]
 ]
+_LARGEST_UNLOGGED = 1e-2
 
 
 def joined(*parts: str | None) -> str:
@@ -51,6 +52,9 @@ class ParameterBook:
         setting = self._settings[name] = default if override is None else override
         low, high = extent(setting)
         for ending, least, most, meaning in _PLAUSIBLE:
+            unlogged = "logarithm" in meaning and 0 < high < _LARGEST_UNLOGGED
+            if ending.search(name) and unlogged:
+                raise InputError(f"{name} is {meaning}; got {setting}, which looks like the value itself")
             if ending.search(name) and (low < least or high <= least or high > most):
                 raise InputError(f"{name} is {meaning}, from {least:g} to {most:g}; got {setting}")
         return name

@@ -36,11 +36,12 @@ from ptagp.model.priors import Prior, extent, written
 from ptagp.model.recipe import Part, Recipe
 from ptagp.model.selection import Selection
 from ptagp.model.spectra import Spectrum
-from ptagp.model.tables import read_numbers
+from ptagp.model.tables import FileNumbers, read_numbers
 
 FORMAT = 1
 
 _LARGEST_INLINE = 20_000  # numbers in an array that is stored whole
+_PARTS = {"white": "white", "processes": "process", "ecorrs": "ecorr", "delays": "delay"}
 _TYPES = {
     kind.__name__: kind
     for kind in (*get_args(Part | Prior | Spectrum), Selection, AnisotropicSky, CorrelationMatrix)
@@ -99,19 +100,25 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
             f"parameter {k}": v for k, v in (description["constants"] | description["priors"]).items()
         }
         for key, value in description["settings"].items():
-            if key in ("white", "processes", "ecorrs", "delays"):
+            if key in _PARTS:
                 for part in value:
-                    name = " ".join([key, part.get("name", ""), *part.get("pulsars", [])]).split()
+                    name = " ".join([_PARTS[key], part.get("name", ""), *part.get("pulsars", [])]).split()
                     entries |= {f"`{k}` of {' '.join(name)}": _placeless(v) for k, v in part.items()}
             else:
                 entries[f"`{key}`"] = _placeless(value)
         return entries | {"the result of a Python function": description.get("functions")}
 
     before, after = comparable(old), comparable(new)
-    return [
+    changes = [
         f"{key} {'was added' if key not in before else 'was removed' if key not in after else 'changed'}"
         for key in before | after
         if before.get(key) != after.get(key)
+    ]
+    # The order changes no posterior, but a sampler's state and its draws depend on it.
+    return changes or [
+        f"the order of the {key} changed"
+        for key in ("processes", "ecorrs", "delays")
+        if _placeless(old["settings"][key]) != _placeless(new["settings"][key])
     ]
 
 
@@ -134,14 +141,14 @@ def _encoded(value: Any) -> Any:
         return {"type": "table", "items": [[key, _encoded(item)] for key, item in value.items()]}
     if isinstance(value, tuple | list):
         return [_encoded(item) for item in value]
-    if isinstance(value, np.ndarray | Path):
-        array = read_numbers(value)
+    if isinstance(value, np.ndarray | FileNumbers):
+        array = np.asarray(value)
         if array.size <= _LARGEST_INLINE:
             return {"type": "array", "values": array.tolist()}
         return {
             "type": "array",
             "digest": _digest(array),
-            "file": str(value) if isinstance(value, Path) else None,
+            "file": str(value.path) if isinstance(value, FileNumbers) else None,
         }
     if callable(value):
         return {"type": "function", "name": getattr(value, "__qualname__", type(value).__name__)}

@@ -19,7 +19,7 @@ from ptagp.model.process import Process
 from ptagp.model.resolve_white import groups_of
 from ptagp.model.selection import selected
 from ptagp.model.spectra import UserSpectrum
-from ptagp.model.tables import read_numbers, rows_of
+from ptagp.model.tables import rows_of
 
 Basis = FourierBasis | MatrixBasis
 
@@ -118,7 +118,7 @@ class ProcessResolver:
         if process.basis is not None:
             columns = rows_of(process.basis, pulsar).reshape(len(weights), -1)
             variances = (
-                np.ones(columns.shape[1]) if process.variances is None else read_numbers(process.variances)
+                np.ones(columns.shape[1]) if process.variances is None else np.asarray(process.variances)
             )
             if variances.shape != columns.shape[1:] or variances.min() <= 0:
                 raise InputError(

@@ -13,7 +13,7 @@ from ptagp.model import checks
 from ptagp.model.epochs import find_epochs
 from ptagp.model.layout import WhiteGroup, WhiteLayout
 from ptagp.model.limits import MAX_GROUPS
-from ptagp.model.noise_lookup import NoiseLookup
+from ptagp.model.noise_lookup import NoiseLookup, noise_sources
 from ptagp.model.parameters import ParameterBook, joined
 from ptagp.model.priors import Parameter, Prior
 from ptagp.model.selection import Selection, labels, selected
@@ -98,7 +98,7 @@ class WhiteResolver:
         if not white.vary:
             unused = [] if with_ecorr else ["log10_ecorr"]
             unused += [] if equad else ["log10_t2equad", "log10_tnequad", "log10_equad"]
-            for source in (self.lookup.given(white), self.pulsar.noisedict):
+            for source in noise_sources(white, self.pulsar):
                 for kind in unused:
                     if (source.get(f"{stem}_{kind}") or LOG10_OF_ZERO) > LOG10_OF_ZERO:
                         self.notes.append(f"the noise values include {kind}, {LEFT_OUT}")

@@ -3,10 +3,11 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ptagp.data.noise import read_noises
 from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
 from ptagp.model.model import Model
@@ -68,7 +69,7 @@ def _files(pulsar: Pulsar, folder: Path) -> str | dict[str, str]:
     return paths[0] if len(paths) == 1 else {"par": paths[0], "tim": paths[1]}
 
 
-def _white_settings(pulsar: Pulsar, noise: Sequence[Path], fix: bool) -> dict[str, Any]:
+def _white_settings(pulsar: Pulsar, noise: Mapping[str, float | None], fix: bool) -> dict[str, Any]:
     """Return the fullest white noise that the noise values fix, or else free white noise."""
     backends = survey_backends(pulsar)
     by = "backend" if any(backend.name for backend in backends) else "none"
@@ -89,7 +90,8 @@ def _white_settings(pulsar: Pulsar, noise: Sequence[Path], fix: bool) -> dict[st
 
 def _white(pulsars: Sequence[Pulsar], folder: Path, noise: Sequence[Path]) -> list[str]:
     fix = len(pulsars) > 1 or bool(noise)
-    settings = {pulsar.name: _white_settings(pulsar, noise, fix) for pulsar in pulsars}
+    values = read_noises(noise)
+    settings = {pulsar.name: _white_settings(pulsar, values, fix) for pulsar in pulsars}
     usual = dict(Counter(tuple(entry.items()) for entry in settings.values()).most_common(1)[0][0])
     table = usual | ({"noise": [_relative(path, folder) for path in noise]} if noise else {})
     lines = ["", "[white]"]

@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,24 @@ Numbers = ArrayLike | os.PathLike[str]
 PerPulsar = Mapping[str, Numbers] | Callable[[Pulsar], ArrayLike]
 
 
-def kept_numbers(key: str, value: Any) -> Floats | Path:
-    """Return a private, checked copy of an array, or the absolute path of its file."""
+@dataclass(frozen=True, eq=False)
+class FileNumbers:
+    """An array, and the file that it was read from."""
+
+    values: Floats = field(repr=False)
+    path: Path
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+
+def kept_numbers(key: str, value: Any) -> Floats | FileNumbers:
+    """Return a private, checked copy of an array or of a file's numbers. `np.asarray` takes either."""
     if isinstance(value, str | os.PathLike):
-        return user_path(value).absolute()
-    return _finite(key, value)
+        path = user_path(value).absolute()
+        with checks.located(key):
+            return FileNumbers(read_numbers(path), path)
+    return value if isinstance(value, FileNumbers) else _finite(key, value)
 
 
 def kept_per_pulsar(key: str, value: Any) -> PerPulsar:
@@ -40,18 +54,16 @@ def kept_per_pulsar(key: str, value: Any) -> PerPulsar:
     }
 
 
-def read_numbers(value: Numbers) -> Floats:
-    """Return what `kept_numbers` stands for."""
-    if not isinstance(value, Path):
-        return np.asarray(value)
-    if value.suffix.lower() == ".npy":
-        content = io.BytesIO(read_bytes(value, limit=MAX_FEATHER_BYTES))
-        try:
-            array = np.lib.format.read_array(content, allow_pickle=False)
-        except (ValueError, EOFError, MemoryError) as error:
-            raise InputError(f"{value}: is not a NumPy file of numbers: {error}") from None
-        return _finite(str(value), array)
-    return _finite(str(value), _read_table(value))
+def read_numbers(path: Path) -> Floats:
+    """Return the vector or matrix in a ``.npy`` file or a text file."""
+    if path.suffix.lower() != ".npy":
+        return _finite(str(path), _read_table(path))
+    content = io.BytesIO(read_bytes(path, limit=MAX_FEATHER_BYTES))
+    try:
+        array = np.lib.format.read_array(content, allow_pickle=False)
+    except (ValueError, EOFError, MemoryError) as error:
+        raise InputError(f"{path}: is not a NumPy file of numbers: {error}") from None
+    return _finite(str(path), array)
 
 
 def rows_of(values: PerPulsar, pulsar: Pulsar) -> Floats:
@@ -59,7 +71,7 @@ def rows_of(values: PerPulsar, pulsar: Pulsar) -> Floats:
     if callable(values):
         array = _finite("the function's result", values(pulsar))
     else:
-        array = read_numbers(values[pulsar.name])
+        array = np.asarray(values[pulsar.name])
     if len(array) != len(pulsar.toas):
         raise InputError(f"there are {len(array)} rows for the {len(pulsar.toas)} TOAs that the model keeps")
     return array

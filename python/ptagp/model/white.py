@@ -3,10 +3,11 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Any
 
 from ptagp.data.files import expand_paths
-from ptagp.data.noise import noise_values
+from ptagp.data.noise import noise_values, read_noises
 from ptagp.data.text import StrPath
 from ptagp.errors import InputError
 from ptagp.model import checks
@@ -73,7 +74,15 @@ class WhiteNoise:
         )
 
 
-def _noise(value: Any) -> Any:
+class NoiseFiles(dict[str, float | None]):
+    """Noise values, and the files that they were read from."""
+
+    paths: list[Path]
+
+
+def _noise(value: Any) -> Mapping[str, float | None]:
+    if isinstance(value, NoiseFiles):
+        return value
     if isinstance(value, Mapping):
         return noise_values(value, "noise")
     patterns = value if isinstance(value, list | tuple) else [value]
@@ -82,7 +91,10 @@ def _noise(value: Any) -> Any:
             f"noise must be a file, a list of files or a table of values, got {checks.shown(value)}"
         )
     with checks.located("noise"):
-        return tuple(expand_paths(patterns))
+        paths = expand_paths(patterns)
+        values = NoiseFiles(read_noises(paths))
+    values.paths = paths
+    return values
 
 
 @dataclass(frozen=True, eq=False)
