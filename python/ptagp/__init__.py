@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ptagp._version import __version__
+from ptagp.analysis.background import Significance
+from ptagp.analysis.optimal import CrossPower, OptimalStatistic, optimal_statistic
+from ptagp.analysis.pairs import BinnedCorrelations, PairCorrelations
+from ptagp.analysis.upper_limits import UpperLimit, upper_limits
 from ptagp.data.files import read_pulsar, write_pulsar
 from ptagp.data.foreign import as_pulsar
 from ptagp.data.noise import read_noise
@@ -41,8 +45,10 @@ __all__ = [
     "AnisotropicSky",
     "Annual",
     "Batch",
+    "BinnedCorrelations",
     "BrokenPowerLaw",
     "CorrelationMatrix",
+    "CrossPower",
     "Dip",
     "Ecorr",
     "FlatSpectrum",
@@ -52,15 +58,19 @@ __all__ = [
     "LinearExp",
     "Model",
     "Normal",
+    "OptimalStatistic",
+    "PairCorrelations",
     "PowerLaw",
     "Process",
     "Progress",
     "Pulsar",
     "Run",
     "Selection",
+    "Significance",
     "SolarWind",
     "Turnover",
     "Uniform",
+    "UpperLimit",
     "UserSpectrum",
     "WhiteNoise",
     "__version__",
@@ -68,10 +78,12 @@ __all__ = [
     "load_model",
     "mock_pulsars",
     "open_run",
+    "optimal_statistic",
     "read_noise",
     "read_pulsar",
     "sample",
     "sample_batch",
     "simulate",
+    "upper_limits",
     "write_pulsar",
 ]

@@ -20,6 +20,8 @@ COMMANDS: dict[str, str] = {
     "demo": "demo:demo",
     "sample": "sample:sample",
     "batch": "batch:batch",
+    "os": "os:os",
+    "limit": "limit:limit",
     "init": "init:init",
     "info": "info:info",
     "convert": "convert:convert",

@@ -1,0 +1,78 @@
+"""What every analysis does with a run's draws: choose some, and find the error of their mean."""
+
+import math
+import warnings
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.sampling.chains import available_cores
+from ptagp.sampling.run import Run
+from ptagp.sampling.settings import whole_number
+
+FEWEST_DRAWS = 20  # a chain; fewer say nothing of the autocorrelation
+_UNMIXED = 1.05  # an R-hat at which the chains plainly disagree
+
+
+def label(run: Run) -> str:
+    """Return how a message names a run."""
+    return "the run" if run.folder is None else str(run.folder)
+
+
+def checked_run(run: object) -> Run:
+    """Return a run that has draws enough to analyse."""
+    if not isinstance(run, Run):
+        raise InputError(f"expected a Run, from ptagp.sample or ptagp.open_run; got {checks.shown(run)}")
+    if (length := run.draws.shape[1]) < FEWEST_DRAWS:
+        raise InputError(f"{label(run)} has {length} draws a chain, and {FEWEST_DRAWS} are needed: extend it")
+    return run
+
+
+def unmixed(run: Run) -> str | None:
+    """Return a remark if the run's chains disagree, so that no Monte Carlo error can be trusted."""
+    if run.stopped == "converged":
+        return None
+    name = max(run.parameter_names, key=lambda name: np.nan_to_num(run.rhat[name], nan=math.inf))
+    if run.rhat[name] < _UNMIXED:
+        return None
+    return f"the chains of {label(run)} disagree (R-hat {run.rhat[name]:.2f} for {name}): extend it"
+
+
+def warn_if_unmixed(run: Run) -> None:
+    """Warn the caller of a public function if the run's chains disagree."""
+    if remark := unmixed(run):
+        warnings.warn(remark, stacklevel=3)
+
+
+def thread_count(threads: int | None) -> int:
+    """Return the checked number of threads; by default, the cores available."""
+    return whole_number("threads", threads) or available_cores()
+
+
+def thinned(draws: Floats, most: int) -> Floats:
+    """Return (chain, draw, ...) values, evenly spaced along each chain: `most` in all, or just over."""
+    chains, length = draws.shape[:2]
+    kept = min(length, -(-most // chains))
+    return draws[:, np.arange(kept) * length // kept]
+
+
+def flat(draws: Floats) -> Floats:
+    """Return (chain, draw, parameter) values as (points, parameter)."""
+    return draws.reshape(-1, draws.shape[-1])
+
+
+def effective_size(values: Floats) -> float:
+    """Return how many independent values the mean of (chain, draw) ones is worth; at most their number."""
+    if values.shape[1] < FEWEST_DRAWS // 2 or not np.ptp(values):
+        return float(values.size)
+    from arviz_stats.base.array import array_stats
+
+    standard = (values - values.mean()) / np.ptp(values)
+    return min(float(array_stats.ess(np.ascontiguousarray(standard), method="mean")), float(values.size))
+
+
+def error_of_mean(values: Floats) -> float:
+    """Return the Monte Carlo error of the mean of (chain, draw) values, autocorrelation included."""
+    return float(values.std(ddof=1)) / math.sqrt(effective_size(values))

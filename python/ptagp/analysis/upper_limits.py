@@ -1,0 +1,148 @@
+"""Upper limits on amplitudes."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptagp.analysis.draws import checked_run, effective_size, label, warn_if_unmixed
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.priors import LinearExp, Normal, Prior, Uniform
+from ptagp.sampling.run import Run
+
+_AMPLITUDE = re.compile(r"(?P<process>.*)_log10_(A|Amp|rho|rho_\d+)")
+_FEWEST_ABOVE = 10  # effective draws above a limit, for its error to mean anything
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpperLimit:
+    """The value below which a share `level` of an amplitude's posterior lies.
+
+    Attributes
+    ----------
+    parameter : str
+    frequency : float or None
+        In Hz, for one mode of a free spectrum.
+    level : float
+    log10_limit, log10_error : float
+        The limit on the parameter, which is a logarithm, and its Monte Carlo error. The error is NaN
+        if too few draws lie above the limit.
+    prior : Uniform, LinearExp or Normal
+    notes : tuple of str
+        Reasons for caution.
+    """
+
+    parameter: str
+    frequency: float | None
+    level: float
+    log10_limit: float
+    log10_error: float
+    prior: Prior
+    notes: tuple[str, ...]
+
+    @property
+    def limit(self) -> float:
+        """The limit on the amplitude itself: a strain for A, seconds for ρ."""
+        return 10.0**self.log10_limit
+
+    @property
+    def error(self) -> float:
+        """The Monte Carlo error of `limit`."""
+        return math.log(10) * self.limit * self.log10_error
+
+    @property
+    def prior_name(self) -> str:
+        """The prior, in words."""
+        if isinstance(self.prior, Normal):
+            return f"log-normal, log10 = {self.prior.mean:g} ± {self.prior.sigma:g}"
+        kind = "uniform in the amplitude" if isinstance(self.prior, LinearExp) else "log-uniform"
+        return f"{kind}, log10 from {self.prior.low:g} to {self.prior.high:g}"
+
+
+def upper_limits(run: Run, name: str | None = None, *, level: float = 0.95) -> dict[str, UpperLimit]:
+    """Return upper limits on a process's amplitude, or on a free spectrum at each frequency.
+
+    A limit holds under the prior that was sampled; the customary one is `LinearExp`.
+
+    Parameters
+    ----------
+    run : Run
+    name : str, optional
+        A process or an amplitude parameter; ``*`` stands for any text. By default the common
+        processes or, if there are none, every amplitude.
+    level : float
+        The share of the posterior below the limit, from 0.5 up to 1.
+
+    Returns
+    -------
+    dict of parameter name to UpperLimit
+
+    Raises
+    ------
+    InputError
+        If the run has no such free amplitude.
+    """
+    run = checked_run(run)
+    if not 0.5 <= (level := checks.number("level", level)) < 1:
+        raise InputError(f"level must be from 0.5 up to 1, such as 0.95; got {level:g}")
+    frequencies, common = _roles(run)
+    chosen = _chosen(run, name, common)
+    warn_if_unmixed(run)
+    return {parameter: _limit(run, parameter, frequencies.get(parameter), level) for parameter in chosen}
+
+
+def _roles(run: Run) -> tuple[dict[str, float], set[str]]:
+    """Return the frequency of each mode of a free spectrum, and the common processes' parameters."""
+    try:
+        processes = run.model.layout.processes
+    except InputError:  # the pulsar files are gone, and the limits themselves do not need them
+        return {}, set()
+    frequencies = {
+        name: frequency
+        for spectrum in (process.spectrum for process in processes if process.spectrum.kind == "free")
+        for name, frequency in zip(spectrum.parameters, spectrum.frequencies.tolist(), strict=True)
+        if math.isfinite(frequency)
+    }
+    return frequencies, {name for p in processes if p.pulsar is None for name in p.spectrum.parameters}
+
+
+def _chosen(run: Run, name: str | None, common: set[str]) -> list[str]:
+    process = {x: found["process"] for x in run.parameter_names if (found := _AMPLITUDE.fullmatch(x))}
+    if not process:
+        raise InputError(f"{label(run)} has no free amplitude to limit")
+    if name is None:
+        return [x for x in process if x in common] or list(process)
+    name = checks.text("name", name)
+    for pattern in (name, f"*_{name}"):  # the second finds a process in every pulsar
+        if chosen := [x for x in process if checks.matching(pattern, (x, process[x]))]:
+            return chosen
+    hint = checks.suggestion(name, [*process, *process.values()])
+    raise InputError(f"{label(run)} has no process or free amplitude {name!r}{hint}")
+
+
+def _limit(run: Run, parameter: str, frequency: float | None, level: float) -> UpperLimit:
+    draws, prior = run[parameter], run.priors[parameter]
+    limit = float(np.quantile(draws, level))
+    size = effective_size((draws > limit).astype(float))
+    notes, error = [], math.nan
+    if size * (1 - level) < _FEWEST_ABOVE or limit == draws.max():
+        notes.append("too few independent draws lie above the limit to trust it: extend the run")
+    else:
+        # The share of the draws below the true quantile is binomial; two of its sigmas steady the slope.
+        spread = 2 * math.sqrt(level * (1 - level) / size)
+        error = float(np.ptp(np.quantile(draws, [level - spread, level + spread]))) / 4
+    if limit >= prior.quantile(max(2 * level - 1, 0.5)):  # the data have not even halved the tail
+        notes.append("the limit is near the prior's own, so the prior may have set it, and not the data")
+    if isinstance(prior, Uniform):
+        notes.append("under a log-uniform prior a limit depends on its lower end; linear_exp is customary")
+    return UpperLimit(
+        parameter=parameter,
+        frequency=frequency,
+        level=level,
+        log10_limit=limit,
+        log10_error=error,
+        prior=prior,
+        notes=tuple(notes),
+    )
