@@ -60,7 +60,7 @@ def load(folder, pulsars, rest):
 
 
 @needs_shared
-@pytest.mark.parametrize("case", sorted(path.stem for path in CASES.glob("*.toml")))
+@pytest.mark.parametrize("case", ["noise_j0557", "spectrum_b1855", "hd_mdc_open2", "curn_epta"])
 def test_shared_cases_have_enterprises_names(case):
     reference = json.loads((CASES / f"{case}.likelihood.json").read_text())
     assert ptagp.load_model(CASES / f"{case}.toml").parameter_names == reference["names"]

@@ -1,6 +1,7 @@
 """`ptagp info` and `ptagp init`."""
 
 import json
+import shutil
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,10 @@ import pytest
 
 import ptagp
 from model_samples import array
+from offline_pint import offline_pint
 from ptagp.cli import main
+from ptagp.model.record import describe, rebuild
+from shared_data import DATA, needs_shared
 
 
 @pytest.fixture
@@ -100,3 +104,18 @@ def test_info_points_out_suspicious_data_as_plain_text(pulsars, capsys):
 def test_info_on_a_missing_file(pulsars, capsys):
     assert main(["info", "gone.toml"]) == 2
     assert "gone.toml: no such file" in capsys.readouterr().err
+
+
+@needs_shared
+def test_par_and_tim_files_whose_names_do_not_agree(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(DATA / "partim/J0030+0451.par", "model one.par")
+    shutil.copy(DATA / "partim/J0030+0451.tim", "arrivals.tim")
+    with offline_pint(tmp_path / "cache") as options:
+        assert (
+            main(["init", "model one.par", "arrivals.tim", *(f"--{k}={v}" for k, v in options.items())]) == 0
+        )
+        model = ptagp.load_model("model.toml")
+        expected = ptagp.read_pulsar("model one.par", "arrivals.tim", **options).digest()
+        assert model.pulsars[0].digest() == expected
+        assert rebuild(describe(model)).pulsars[0].digest() == expected

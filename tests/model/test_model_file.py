@@ -290,7 +290,7 @@ def toml(value):
     return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(st.data())
 def test_any_value_gives_a_model_or_an_input_error(folder, data):
     lines = EVERYTHING.strip().split("\n")

@@ -19,7 +19,7 @@ from ptagp.errors import InputError
 from ptagp.model import checks, limits
 from ptagp.model.delays import Delay
 from ptagp.model.layout import Layout
-from ptagp.model.priors import Parameter, Prior
+from ptagp.model.priors import DensityTerms, Parameter, Prior, joint_terms
 from ptagp.model.process import Process
 from ptagp.model.recipe import Recipe
 from ptagp.model.resolve import resolve
@@ -89,7 +89,7 @@ class Model:
         }
         recipe = Recipe(**settings, ephemeris=ephemeris, clock=clock)
         excluded = checks.texts("exclude", exclude)
-        given = _gather(pulsars, recipe.ephemeris, recipe.clock)
+        given = _gather(pulsars, recipe, strict=True)
         names = [pulsar.name for pulsar in given]
         for name in excluded:
             if name not in names:
@@ -164,8 +164,7 @@ class Model:
 
     def log_prior(self, values: Values) -> float:
         """Return the logarithm of the normalised prior density at `values`; -inf outside the priors."""
-        point = self.point(values)
-        return float(sum(prior.log_density(point[places]).sum() for prior, places in self._by_prior))
+        return float(self._prior_terms.log_density(self.point(values)).sum())
 
     def subset(self, names: Sequence[str]) -> "Model":
         """Return the same settings applied to the named pulsars only. The array's span is then theirs."""
@@ -177,7 +176,7 @@ class Model:
 
     def with_pulsars(self, pulsars: Any) -> "Model":
         """Return the same settings applied to other data, such as the result of `simulate`."""
-        return self._of(_gather(pulsars, None, None), self._recipe)
+        return self._of(_gather(pulsars, self._recipe, strict=False), self._recipe)
 
     @property
     def layout(self) -> Layout:
@@ -204,11 +203,8 @@ class Model:
         return _explained_point(self._names, values)
 
     @cached_property
-    def _by_prior(self) -> list[tuple[Prior, np.ndarray]]:
-        places: dict[Prior, list[int]] = {}
-        for place, prior in enumerate(self.layout.priors.values()):
-            places.setdefault(prior, []).append(place)
-        return [(prior, np.array(indices)) for prior, indices in places.items()]
+    def _prior_terms(self) -> DensityTerms:
+        return joint_terms(self.layout.priors.values())
 
     @cached_property
     def _likelihood(self) -> Any:
@@ -218,7 +214,7 @@ class Model:
         return self.core.log_likelihood
 
 
-def _gather(pulsars: Any, ephemeris: str | None, clock: str | None) -> list[Pulsar]:
+def _gather(pulsars: Any, recipe: Recipe, *, strict: bool) -> list[Pulsar]:
     single = isinstance(pulsars, str | Mapping) or is_pint_pair(pulsars) or not isinstance(pulsars, Iterable)
     gathered, patterns, sources = [], [], []
     for item in [pulsars] if single else pulsars:
@@ -229,11 +225,11 @@ def _gather(pulsars: Any, ephemeris: str | None, clock: str | None) -> list[Puls
         else:
             gathered.append(as_pulsar(item))
     files = [*find_pulsar_files(patterns), *sources]
-    if (ephemeris is not None or clock is not None) and all(len(source) == 1 for source in files):
+    if strict and (recipe.ephemeris or recipe.clock) and all(len(source) == 1 for source in files):
         raise InputError("the ephemeris and clock can be chosen only for par and tim files")
     for source in files:
-        options: dict[str, Any] = {"ephemeris": ephemeris, "clock": clock} if len(source) == 2 else {}
-        gathered.append(read_pulsar(*source, **options))
+        options: dict[str, Any] = {"ephemeris": recipe.ephemeris, "clock": recipe.clock}
+        gathered.append(read_pulsar(*source, **(options if len(source) == 2 else {})))
     return gathered
 
 

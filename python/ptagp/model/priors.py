@@ -1,8 +1,10 @@
 """Priors of single parameters."""
 
 import math
+import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,37 @@ from ptagp.model import checks
 _LN10 = math.log(10)
 
 
+class DensityTerms(NamedTuple):
+    """Every prior's ln density is a parabola between two bounds. Arrays of terms evaluate many at once."""
+
+    low: Any
+    high: Any
+    centre: Any
+    at_centre: Any
+    slope: Any = 0.0
+    curvature: Any = 0.0
+
+    def log_density(self, x: Floats) -> Floats:
+        offset = x - self.centre
+        inside = self.at_centre + offset * (self.slope + self.curvature * offset)
+        return np.where((self.low <= x) & (x <= self.high), inside, -np.inf)[()]
+
+
+def joint_terms(priors: Iterable["Prior"]) -> DensityTerms:
+    """Return the terms of several priors, as arrays."""
+    table = np.array([prior._terms() for prior in priors]).reshape(-1, len(DensityTerms._fields))
+    return DensityTerms(*table.T.copy())
+
+
 class _Distribution:
+    def _terms(self) -> DensityTerms:
+        raise NotImplementedError
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        """Return the natural logarithm of the normalised density at each `x`."""
+        with np.errstate(invalid="ignore"):  # at an infinite x, which is outside any bounds
+            return self._terms().log_density(np.asarray(x, dtype=float))
+
     def quantile(self, level: ArrayLike) -> Floats:
         """Return the values below which the shares `level` of the prior lie."""
         raise NotImplementedError
@@ -37,17 +69,13 @@ class _Bounded(_Distribution):
         checks.number("a prior's width", high - low)
         checks.settle(self, low=low, high=high)
 
-    def _inside(self, x: Floats, log_density: Floats | float) -> Floats:
-        return np.where((self.low <= x) & (x <= self.high), log_density, -np.inf)[()]
-
 
 @dataclass(frozen=True)
 class Uniform(_Bounded):
     """Uniform between `low` and `high`."""
 
-    def log_density(self, x: ArrayLike) -> Floats:
-        """Return the natural logarithm of the normalised density at each `x`."""
-        return self._inside(np.asarray(x, dtype=float), -math.log(self.high - self.low))
+    def _terms(self) -> DensityTerms:
+        return DensityTerms(self.low, self.high, self.low, -math.log(self.high - self.low))
 
     def quantile(self, level: ArrayLike) -> Floats:
         return self.low + (self.high - self.low) * np.asarray(level, dtype=float)
@@ -57,10 +85,8 @@ class Uniform(_Bounded):
 class LinearExp(_Bounded):
     """Uniform in ``10**x`` for `x` between `low` and `high`: the prior of an upper limit."""
 
-    def log_density(self, x: ArrayLike) -> Floats:
-        """Return the natural logarithm of the normalised density at each `x`."""
-        x = np.asarray(x, dtype=float)
-        return self._inside(x, _LN10 * (x - self.high) + math.log(_LN10 / self._mass()))
+    def _terms(self) -> DensityTerms:
+        return DensityTerms(self.low, self.high, self.high, math.log(_LN10 / self._mass()), slope=_LN10)
 
     def quantile(self, level: ArrayLike) -> Floats:
         share = 10.0 ** (self.low - self.high) + self._mass() * np.asarray(level, dtype=float)
@@ -82,10 +108,9 @@ class Normal(_Distribution):
         mean = checks.number("a normal prior's mean", self.mean)
         checks.settle(self, mean=mean, sigma=checks.positive("a normal prior's sigma", self.sigma))
 
-    def log_density(self, x: ArrayLike) -> Floats:
-        """Return the natural logarithm of the normalised density at each `x`."""
-        z = (np.asarray(x, dtype=float) - self.mean) / self.sigma
-        return -0.5 * z**2 - math.log(self.sigma * math.sqrt(2 * math.pi))
+    def _terms(self) -> DensityTerms:
+        peak, largest = -math.log(self.sigma * math.sqrt(2 * math.pi)), sys.float_info.max
+        return DensityTerms(-largest, largest, self.mean, peak, curvature=-0.5 / self.sigma / self.sigma)
 
     def quantile(self, level: ArrayLike) -> Floats:
         from scipy.special import ndtri
