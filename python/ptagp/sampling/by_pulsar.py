@@ -1,6 +1,5 @@
 """A model applied to each of its pulsars alone, even when some of them cannot be read."""
 
-import glob
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -29,12 +28,10 @@ def single_pulsar_models(source: Model | Path) -> dict[str, Model | InputError]:
     """Return each pulsar's model, or what is wrong with that pulsar. A fault of the whole model is raised."""
     try:
         model = source if isinstance(source, Model) else load_model(source)
-    except InputError as error:
-        assert isinstance(source, Path)
-        try:
-            models = _one_by_one(source)
-        except InputError:
-            raise error from None
+    except InputError:
+        if isinstance(source, Model) or source.suffix.lower() in (".feather", ".par", ".tim"):
+            raise
+        models = _one_by_one(source)
         if len({isinstance(model, Model) for model in models.values()}) < 2:
             raise
         return models
@@ -50,15 +47,15 @@ def _attempt(make: Callable[[], Model]) -> Model | InputError:
 
 def _one_by_one(path: Path) -> dict[str, Model | InputError]:
     """Read a model file's pulsars separately. One that cannot be read goes by its file's name."""
-    table, reader = _parse(read_text(path, comment="#")), _Reader(path.parent)
-    _check_keys(table, _TOP_KEYS)
-    _require(table, "pulsars", "white")
-    recipe, excluded = _recipe(reader, table), checks.texts("exclude", table.get("exclude", ()))
-    patterns = reader._patterns("pulsars", table["pulsars"])
-    missing = [pattern for pattern in patterns if not glob.has_magic(pattern) and not Path(pattern).exists()]
-    found = find_pulsar_files(pattern for pattern in patterns if pattern not in missing)
-    models: dict[str, Model | InputError] = {}
-    for files in [*found, *((Path(name),) for name in missing)]:
+    text, reader = read_text(path, comment="#"), _Reader(path.parent)
+    with checks.located(path):
+        table = _parse(text)
+        _check_keys(table, _TOP_KEYS)
+        _require(table, "pulsars", "white")
+        recipe, excluded = _recipe(reader, table), checks.texts("exclude", table.get("exclude", ()))
+    sources, unfound = _sources(reader, table["pulsars"])
+    models: dict[str, Model | InputError] = dict(unfound)
+    for files in sources:
         ephemeris, clock = (recipe.ephemeris, recipe.clock) if len(files) == 2 else (None, None)
         try:
             pulsar = read_pulsar(*files, ephemeris=ephemeris, clock=clock)
@@ -72,6 +69,27 @@ def _one_by_one(path: Path) -> dict[str, Model | InputError]:
     return {name: model for name, model in sorted(models.items()) if name not in excluded}
 
 
+def _sources(reader: _Reader, entries: object) -> tuple[list[tuple[Path, ...]], dict[str, InputError]]:
+    """Return the files of each pulsar, and what is wrong with the entries that lead to none."""
+    found, unfound = [], {}
+    for entry in entries if isinstance(entries, list) else [entries]:
+        try:
+            found += reader._pulsars(entry)
+        except InputError as error:
+            unfound[Path(str(entry)).stem] = error
+    sources: list[tuple[Path, ...]] = [(f["par"], f["tim"]) for f in found if isinstance(f, dict)]
+    paths = [path for path in found if isinstance(path, Path)]
+    try:
+        return sources + find_pulsar_files(paths), unfound
+    except InputError:  # a par file lacks its tim file, or the reverse
+        for path in paths:
+            try:
+                sources += find_pulsar_files([path])
+            except InputError as error:
+                unfound[path.stem] = error
+        return list(dict.fromkeys(sources)), unfound
+
+
 def _recipe(reader: _Reader, table: Table) -> Recipe:
     settings: Table = {
         "white": reader._variants("white", table["white"], reader._white),
@@ -83,4 +101,7 @@ def _recipe(reader: _Reader, table: Table) -> Recipe:
         "drop": reader._cuts("drop", table),
         "quadratic_dm": table.get("quadratic_dm", False),
     }
-    return Recipe(**settings, ephemeris=table.get("ephemeris"), clock=table.get("clock"))
+    ephemeris = table.get("ephemeris")
+    if str(ephemeris).lower().endswith(".bsp"):
+        ephemeris = str(reader._path(ephemeris))
+    return Recipe(**settings, ephemeris=ephemeris, clock=table.get("clock"))

@@ -14,6 +14,7 @@ DEFAULT_RHAT = 1.01
 _DEFAULT_LIMIT = 100_000  # draws a chain, raised in proportion for a target above 250 a chain
 _DEFAULT_LIMIT_BYTES = 4 * 2**30
 _FIRST_CHECK = 100  # an ESS from shorter chains is mostly noise
+_LATEST_FIRST_CHECK = 1000  # until then, there is no ESS or time left to show
 _WATCHED = 8
 # A check costs as much as many sweeps of a small model, so aim a little beyond the predicted length.
 _MARGIN = 1.1
@@ -55,7 +56,7 @@ class StoppingRule:
         self._ess = np.full(parameters, np.nan)
         self._order = np.arange(parameters)  # worst first
         self._examined_all = False
-        first = max(_FIRST_CHECK, math.ceil(target.ess / chains))
+        first = min(max(_FIRST_CHECK, math.ceil(target.ess / chains)), _LATEST_FIRST_CHECK)
         self.next_check = self._limit if target.draws else min(first, self._limit)
         self.expected_length: int | None = self._limit if target.draws else None
         self.ess_per_draw: float | None = None  # of the worst parameter

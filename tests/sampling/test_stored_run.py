@@ -1,0 +1,26 @@
+"""Run folders that earlier releases wrote: see make_stored_run.py."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ptagp
+from ptagp.sampling.record import FORMAT_VERSION
+
+
+@pytest.mark.filterwarnings("ignore:.*draws will differ")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_run_opens_and_resumes(version, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored" / f"format-{version}", tmp_path / "run")
+    written = np.loadtxt(folder / "chain_1.txt")[:, :-4].reshape(2, 20, -1)
+    run = ptagp.open_run(folder)
+    np.testing.assert_array_equal(run.draws, written)
+    assert run.model.parameter_names == list(run.parameter_names)
+
+    longer = ptagp.sample(ptagp.load_model(folder / "model.toml"), out=folder, draws=80, resume=True)
+    np.testing.assert_array_equal(longer.draws[:, :20], written)
+    assert longer.draws.shape[1] == 80
+    assert np.all(longer.draws[:, 20:].std(axis=1) > 0)
+    assert all(np.isfinite(run.model.log_prior(point)) for point in longer.draws[:, -1])
