@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "gp/spectrum.hpp"
 
@@ -23,7 +24,7 @@ double fill_weights(const Kernels& kernels, const Pulsar& pulsar, const double* 
 void Projection::rebuild(const Kernels& kernels, const Pulsar& pulsar, const double* x,
                          ProjectionScratch& scratch) {
   if (!pulsar.delays.empty() || !pulsar.rows.indices().empty()) {
-    if (own_values_.u.empty()) own_values_ = pulsar.rows.values();
+    if (std::exchange(copied_from_, &pulsar) != &pulsar) own_values_ = pulsar.rows.values();
     pulsar.subtract_delays(x, room(scratch.toas, pulsar.toa_count()));
     pulsar.rows.set_residuals(scratch.toas.data(), own_values_);
     pulsar.rows.set_indices(x, pulsar.log_ratio, own_values_);

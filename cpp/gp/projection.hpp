@@ -38,10 +38,11 @@ class Projection {
 
  private:
   const EpochRows::Values& values(const Pulsar& pulsar) const {
-    return own_values_.u.empty() ? pulsar.rows.values() : own_values_;
+    return copied_from_ == &pulsar ? own_values_ : pulsar.rows.values();
   }
 
-  EpochRows::Values own_values_;
+  const Pulsar* copied_from_ = nullptr;
+  EpochRows::Values own_values_;  ///< for a pulsar whose rows depend on parameters
   Buffer cross_;  ///< for each local column m: mᵀN⁻¹ [T | y | m]
   Buffer factor_;
   Elimination timing_;
