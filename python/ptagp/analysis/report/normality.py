@@ -1,0 +1,40 @@
+"""Whether whitened residuals are standard normal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ptagp.arrays import Floats
+
+FALSE_ALARM = 0.01  # at most, for all the tests of all the pulsars together
+
+
+@dataclass(frozen=True)
+class Normality:
+    """Three tests: χ² for the scatter, Kolmogorov–Smirnov for the shape, and the largest value."""
+
+    pulsar: str
+    count: int
+    rms: float
+    largest: float
+    p_values: tuple[float, float, float]
+
+    @classmethod
+    def of(cls, pulsar: str, whitened: Floats) -> "Normality":
+        count, squares, largest = len(whitened), float(whitened @ whitened), float(np.abs(whitened).max())
+        scatter = 2 * min(stats.chi2.cdf(squares, count), stats.chi2.sf(squares, count))
+        shape = stats.kstest(whitened, stats.norm.cdf).pvalue
+        outlier = stats.binom.sf(0, count, 2 * stats.norm.sf(largest))
+        return cls(pulsar, count, (squares / count) ** 0.5, largest, (scatter, shape, outlier))
+
+    def fails(self, pulsars: int) -> bool:
+        """Return whether a test fails, with Bonferroni's allowance for this many pulsars."""
+        return not min(self.p_values) * len(self.p_values) * pulsars >= FALSE_ALARM
+
+    def __str__(self) -> str:
+        scatter, shape, outlier = (f"p = {p:.2g}" if p >= 1e-12 else "p < 1e-12" for p in self.p_values)
+        return (
+            f"{self.count:,} whitened residuals: rms {self.rms:.3f} ({scatter}), Kolmogorov–Smirnov {shape}, "
+            f"largest {self.largest:.1f} σ ({outlier})."
+        )

@@ -1,0 +1,158 @@
+"""Reconstructed processes over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ptagp.analysis.epoch_average import with_errors
+from ptagp.analysis.estimates import Curve, Residuals
+from ptagp.analysis.reconstruction import Reconstruction
+from ptagp.analysis.report.canvas import BLUE, COLOURS, DARK, frame, legend, shortened
+from ptagp.analysis.report.residual_plot import draw_points
+from ptagp.analysis.report.spectrum_plots import draw_coefficients, draw_spectrum
+from ptagp.analysis.signals import Signal
+from ptagp.arrays import Floats
+from ptagp.data.checks import DAY
+from ptagp.model.chromatic import DELAY_PER_DM
+from ptagp.model.layout import FourierBasis
+
+PROCESSES = (
+    "Left: the posterior mean and 90% band of each process, or of the sum of those with the same dependence on "
+    "radio frequency, less the quadratic that the timing model absorbs. Points are that mean plus the remaining "
+    "residuals, averaged in time. Right: the median and 90% band of each spectrum. Violins are the rms of the first "
+    "process's reconstructed coefficients, which follow its spectrum wherever the data say little."
+)
+COMMON = "The posterior mean and 90% band, less the quadratic that the timing model absorbs"
+
+MOST_PANELS = 6
+_MOST_POINTS = 120
+_MOST_PULSARS = 3
+_DECADES_SHOWN = 5
+
+
+def alike(signals: Sequence[Signal]) -> list[list[Signal]]:
+    """Group a pulsar's Fourier processes by how they weight its TOAs, with the achromatic ones first."""
+    groups: dict[tuple[bool, str | None, bytes], list[Signal]] = {}
+    for signal in signals:
+        if isinstance(basis := signal.basis, FourierBasis):
+            plain = basis.free_index is None and bool(np.all(basis.weights == 1))
+            groups.setdefault((not plain, basis.free_index, basis.weights.tobytes()), []).append(signal)
+    return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
+
+
+def process_figure(
+    result: Reconstruction, groups: Sequence[list[Signal]], left: Residuals, *, height: float
+) -> Figure:
+    """Return a row for each group of one pulsar's processes, given what is `left` at its TOAs."""
+    figure, axes = frame(len(groups), [2.5, 1], height=height, gaps=(0.7, 0.68))
+    for signals, (series, spectra) in zip(groups, axes, strict=True):
+        first, names = signals[0], [signal.process.name for signal in signals]
+        pulsar, times = first.part.pulsar.name, _times(signals)
+        curve = result.process(names, pulsar=pulsar, times=times, detrend=True)
+        factor, label = _units(first)
+        several = len(signals) > 1
+        entries = [(_draw_curve(series, curve, factor, DARK if several else BLUE), "sum")]
+        at, values, errors = _averaged(result, first, left)
+        values = factor * (values + np.interp(at, times, curve.mean))
+        draw_points(series, at, values, factor * errors, "#444444")
+        reach = factor * np.median(errors)
+        extent = np.r_[factor * np.ravel(curve.band()), np.quantile(values, [0.03, 0.97]) + [-reach, reach]]
+
+        for place, signal in enumerate(signals):
+            colour = COLOURS[place % len(COLOURS)]
+            draw_spectrum(spectra, signal, colour)
+            if several:
+                mean = factor * result.process(names[place], pulsar=pulsar, times=times, detrend=True).mean
+                entries.append((series.plot(times / DAY, mean, color=colour, linewidth=1)[0], names[place]))
+                extent = np.r_[extent, mean]
+        draw_coefficients(spectra, [first], BLUE)
+        bottom, top = spectra.get_ylim()
+        spectra.set_ylim(max(bottom, top - _DECADES_SHOWN), top)
+        spectra.locator_params(nbins=4)
+        margin = 0.08 * np.ptp(extent)
+        title = shortened(pulsar) if several else f"{shortened(pulsar)}: {shortened(names[0])}"
+        series.set(title=title, ylabel=label, ylim=(extent.min() - margin, extent.max() + margin))
+        if several:
+            options = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1.2, "columnspacing": 1}
+            legend(series, entries[:7], loc="lower right", bbox_to_anchor=(1, 1), ncols=7, **options)
+    return figure
+
+
+def common_figure(result: Reconstruction, signals: Sequence[Signal]) -> tuple[Figure, str]:
+    """Return a common process, given it in each pulsar: a monopole once, others where best measured."""
+    process = signals[0].process
+    name = shortened(process.name)
+    if process.correlation_name == "monopole":
+        curves = [
+            (f"{name}, in every pulsar", result.process(process.name, times=_times(signals), detrend=True))
+        ]
+        caption = f"{COMMON}."
+    else:
+        curves = [
+            (
+                f"{name} in {shortened(p)}",
+                result.process(process.name, pulsar=p, times=_times([s]), detrend=True),
+            )
+            for s in signals
+            for p in [s.part.pulsar.name]
+        ]
+        curves.sort(key=lambda pair: -np.sum(pair[1].mean ** 2) / (np.sum(pair[1].std ** 2) or 1.0))
+        curves, caption = curves[:_MOST_PULSARS], f"{COMMON}, in the pulsars where it stands out most."
+    figure, axes = frame(len(curves), [1], height=1.8 if len(curves) == 1 else 1.1, gaps=(0, 0.3))
+    factor, label = _units(signals[0])
+    ends = np.array([curve.times[[0, -1]] for _, curve in curves]) / DAY
+    for (title, curve), (panel,) in zip(curves, axes, strict=True):
+        _draw_curve(panel, curve, factor, BLUE)
+        panel.set(title=title, ylabel=label, xlim=(ends.min(), ends.max()))
+        if panel is not axes[-1, 0]:
+            panel.set_xlabel("")
+            panel.tick_params(labelbottom=False)
+    return figure, caption
+
+
+def _times(signals: Sequence[Signal]) -> Floats:
+    """Return times that resolve the processes, over the TOAs that they cover."""
+    covered = [s.part.pulsar.toas[s.basis.weights != 0] for s in signals if isinstance(s.basis, FourierBasis)]
+    toas = np.concatenate(covered)
+    toas = toas if np.ptp(toas if len(toas) else [0]) else signals[0].part.pulsar.toas
+    cycles = np.ptp(toas) * max(signal.process.spectrum.frequencies.max() for signal in signals)
+    return np.linspace(toas.min(), toas.max(), int(np.clip(8 * cycles, 200, 1200)))
+
+
+def _units(signal: Signal) -> tuple[float, str]:
+    """Return the factor from a curve to its plot, and the axis's label."""
+    assert isinstance(signal.basis, FourierBasis)
+    if signal.is_dm:
+        return 1e3 / DELAY_PER_DM, "ΔDM (10⁻³ pc cm⁻³)"
+    if signal.unit != "s":
+        return 1.0, "Density (cm⁻³)"
+    return 1e6, "µs at 1400 MHz" if signal.basis.chromatic_index or signal.basis.free_index else "Delay (µs)"
+
+
+def _draw_curve(axes: Axes, curve: Curve, factor: float, colour: str) -> Artist:
+    low, high = curve.band()
+    axes.fill_between(curve.times / DAY, factor * low, factor * high, color=colour, alpha=0.22, linewidth=0)
+    axes.set_xlabel("MJD")
+    return axes.plot(curve.times / DAY, factor * curve.mean, color=colour)[0]
+
+
+def _averaged(result: Reconstruction, signal: Signal, left: Residuals) -> tuple[Floats, Floats, Floats]:
+    """Return the times, values and errors of the change in a process that best fits each bin of residuals."""
+    assert isinstance(signal.basis, FourierBasis)
+    index = 0.0 if signal.free_index is None else np.median(signal.free_index)
+    scale = signal.basis.weights * signal.part.chromatic_ratio**index
+    epochs, response = (
+        with_errors(signal.part, result._medians, v, average=True) for v in (left.values, scale)
+    )
+    place = np.digitize(
+        epochs.times, np.linspace(epochs.times[0], epochs.times[-1], _MOST_POINTS, endpoint=False)
+    )
+    weight = (response.values / epochs.errors) ** 2
+    total = np.bincount(place, weight)
+    used = total > 0
+    times = np.bincount(place, weight * epochs.times)[used] / total[used]
+    values = np.bincount(place, response.values * epochs.values / epochs.errors**2)[used] / total[used]
+    return times, values, total[used] ** -0.5

@@ -1,0 +1,198 @@
+"""Which sections, tables and figures a run warrants."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ptagp.analysis.draws import FEWEST_DRAWS
+from ptagp.analysis.epoch_average import with_errors
+from ptagp.analysis.optimal import optimal_statistic
+from ptagp.analysis.reconstruction import Reconstruction, reconstruct
+from ptagp.analysis.report import posterior_plots, process_plots, spectrum_plots, tables, verdict
+from ptagp.analysis.report.canvas import Gallery
+from ptagp.analysis.report.correlation_plot import correlation_figure
+from ptagp.analysis.report.edges import leaning
+from ptagp.analysis.report.normality import Normality
+from ptagp.analysis.report.page import Block, Section, Table, Text
+from ptagp.analysis.report.residual_plot import RESIDUALS, residual_figure
+from ptagp.data.checks import DAY
+from ptagp.errors import InputError
+from ptagp.model.checks import listed
+from ptagp.model.layout import FourierBasis
+from ptagp.model.model import Model
+from ptagp.sampling.run import Run
+
+_DRAWS, _FEWER_DRAWS, _MANY_PULSARS = 400, 100, 8
+_STATISTIC_DRAWS = 200
+_MOST_IN_CORNER, _MOST_TRACED = 6, 8
+_WHITE = re.compile(r".*_(efac|log10_(t2equad|tnequad|ecorr))")
+
+
+class Contents:
+    """Builds a run's sections. `model` is None if its pulsar files are gone.
+
+    Attributes
+    ----------
+    left_out : list of str
+        What the report lacks, and why.
+    """
+
+    def __init__(self, run: Run, model: Model | None, gallery: Gallery, seed: int) -> None:
+        self._run, self._model, self._gallery, self._seed = run, model, gallery, seed
+        self._common, self._own = tables.by_pulsar(run)
+        self._checks: dict[str, Normality] = {}
+        self._result: Reconstruction | None = None
+        self.left_out: list[str] = []
+
+    def sections(self) -> list[Section]:
+        run, opening, body = self._run, verdict.convergence(self._run), []
+        if run.draws.shape[1] >= FEWEST_DRAWS:
+            edges = leaning(run)
+            self._edges = {name: edges[name] for name in self._common if name in edges} | edges
+            self._reconstruct()
+            body = self._array() if len(self._own) > 1 else self._single()
+            opening += verdict.prior_edges(self._edges)
+        if self._checks:
+            opening.append(verdict.goodness_of_fit(list(self._checks.values())))
+        opening += [Text(remark, "caution", "Left out:") for remark in self.left_out]
+        closing = tables.provenance(run, self._seed)
+        if self._model is not None and (notes := self._model.notes):
+            closing.append(
+                Table(["note"], [[note] for note in notes], "l", "Notes on the data", len(notes) > 5)
+            )
+        return [
+            Section("Verdict", "verdict", opening),
+            *body,
+            Section("Model and versions", "model", closing),
+        ]
+
+    def _reconstruct(self) -> None:
+        if self._model is not None:
+            draws = _DRAWS if len(self._own) <= _MANY_PULSARS else _FEWER_DRAWS
+            try:
+                self._result = reconstruct(self._run, draws=draws, seed=self._seed)
+            except InputError as error:
+                self.left_out.append(f"residuals and reconstructed processes, because {error}.")
+
+    def _single(self) -> list[Section]:
+        (pulsar,), names = self._own, self._run.parameter_names
+        return [
+            Section("Parameters", "parameters", [*self._posterior(names, f"{pulsar}_")]),
+            Section("Spectra", "spectra", [*self._free_spectra(names)]),
+            Section("Residuals and processes", "residuals", [*self._series(0, explained=True, height=1.7)]),
+        ]
+
+    def _array(self) -> list[Section]:
+        array = [
+            *self._posterior(self._common, ""),
+            *self._free_spectra(self._common),
+            *self._common_processes(),
+        ]
+        pulsars = []
+        for index, (pulsar, names) in enumerate(self._own.items()):
+            blocks = [*self._series(index, explained=index == 0, height=1.15), *self._free_spectra(names)]
+            if names:
+                blocks.append(tables.parameter_table(self._run, names, self._edges, folded=len(names) > 8))
+            pulsars.append(Section(pulsar, f"pulsar-{index}", blocks, listed=False))
+        return [
+            Section("The array", "array", array),
+            Section("Correlations", "correlations", [*self._correlations()]),
+            Section("Pulsars", "pulsars", [self._overview(pulsars)]),
+            *pulsars,
+        ]
+
+    def _posterior(self, names: Sequence[str], prefix: str) -> Iterator[Block]:
+        """Yield the table and the corner plot of `names`, and the traces of those and of the slowest."""
+        run = self._run
+        if names:
+            yield tables.parameter_table(run, names, self._edges)
+            yield from tables.limit_table(run, names, self._edges)
+        modes = {
+            name for spectrum in spectrum_plots.free_spectra(names).values() for name in spectrum.values()
+        }
+        others = [name for name in names if name not in modes]
+        chosen = [name for name in others if not _WHITE.fullmatch(name)] or others
+        main = chosen[:_MOST_IN_CORNER]
+        if main:
+            more = f" Not shown: {listed(chosen[len(main) :])}." if chosen != main else ""
+            figure = posterior_plots.corner(run, {name: name.removeprefix(prefix) for name in main})
+            yield self._gallery.add(figure, "corner", posterior_plots.CORNER + more)
+        slowest = sorted(run.parameter_names, key=lambda name: np.nan_to_num(run.ess[name]))
+        worst = max(run.parameter_names, key=lambda name: np.nan_to_num(run.rhat[name], nan=np.inf))
+        traced = list(dict.fromkeys([*main, slowest[0], worst, *slowest]))[: min(len(main) + 4, _MOST_TRACED)]
+        figure = posterior_plots.trace(run, {name: name.removeprefix(prefix) for name in traced})
+        included = " The parameters with the least ESS and the largest R-hat are among these."
+        yield self._gallery.add(figure, "trace", posterior_plots.TRACE + included)
+
+    def _free_spectra(self, names: Sequence[str]) -> Iterator[Block]:
+        for title, modes in spectrum_plots.free_spectra(names).items():
+            processes, first = self._model.layout.processes if self._model else (), next(iter(modes.values()))
+            known = (p.spectrum for p in processes if p.columns_per_mode == 2 and p.spectrum.kind == "free")
+            frequencies = next((s.frequencies for s in known if first in s.parameters), None)
+            figure = spectrum_plots.free_spectrum(self._run, title, modes, frequencies)
+            yield self._gallery.add(figure, f"spectrum_{title}", spectrum_plots.FREE)
+
+    def _common_processes(self) -> Iterator[Block]:
+        if self._model is None or self._result is None:
+            return
+        for process in self._model.layout.processes:
+            if process.pulsar is None and process.columns_per_mode == 2:
+                signals = [s for each in self._result._signals for s in each if s.process is process]
+                if process.spectrum.kind != "free":
+                    figure = spectrum_plots.shaped_spectrum(signals)
+                    yield self._gallery.add(figure, f"spectrum_{process.name}", spectrum_plots.SHAPED)
+                figure, caption = process_plots.common_figure(self._result, signals)
+                yield self._gallery.add(figure, f"common_{process.name}", caption)
+
+    def _correlations(self) -> Iterator[Block]:
+        for process in self._model.layout.processes if self._model else ():
+            if process.correlation_name not in (None, "monopole", "dipole"):
+                try:
+                    statistic = optimal_statistic(self._run, process=process.name, draws=_STATISTIC_DRAWS)
+                    figure, caption = correlation_figure(statistic)
+                except InputError as error:
+                    self.left_out.append(f"the Hellings–Downs plot of {process.name}, because {error}.")
+                else:
+                    yield self._gallery.add(figure, f"hellings_downs_{process.name}", caption)
+
+    def _series(self, index: int, *, explained: bool, height: float) -> Iterator[Block]:
+        """Yield a pulsar's residuals and processes. Only the first pulsar's figures are `explained`."""
+        if (result := self._result) is None:
+            return
+        part = self._run.model.layout.pulsars[index]
+        name = part.pulsar.name
+        before = with_errors(part, result._medians, result._post_fit(index, part.residuals), average=True)
+        left, whitened = result.residuals(pulsar=name), result.whitened(pulsar=name)
+        check = self._checks[name] = Normality.of(name, whitened)
+        yield Text(str(check), "caution" if check.fails(len(self._own)) else "")
+        figure = residual_figure(name, before, left, whitened, height=height)
+        yield self._gallery.add(figure, f"residuals_{name}", RESIDUALS * explained)
+
+        signals = result._signals[index]
+        if groups := process_plots.alike(signals)[: process_plots.MOST_PANELS]:
+            figure = process_plots.process_figure(result, groups, left, height=height + 0.2)
+            yield self._gallery.add(figure, f"processes_{name}", process_plots.PROCESSES * explained)
+        if unseen := [s.process.name for s in signals if not any(s in group for group in groups)]:
+            plain = all(isinstance(signal.basis, FourierBasis) for signal in signals)
+            cause = "to keep the figure short" if plain else "which shows only a few Fourier processes"
+            yield Text(f"{listed(unseen)}: subtracted, but left out of the figure, {cause}.")
+
+    def _overview(self, sections: Sequence[Section]) -> Table:
+        run, rows, short = self._run, [], set(self._run.unconverged)
+        for index, (section, names) in enumerate(zip(sections, self._own.values(), strict=True)):
+            row: list[str | Text] = [Text(section.title, link=section.anchor if section.blocks else "")]
+            check, remarks = self._checks.get(section.title), []
+            if check is not None:
+                toas = run.model.pulsars[index].toas
+                row += [f"{len(toas):,}", f"{np.ptp(toas) / DAY / 365.25:.1f}", f"{check.rms:.3f}"]
+                remarks += ["residuals not Gaussian"] * check.fails(len(sections))
+            remarks += ["not converged"] * (not short.isdisjoint(names))
+            remarks += ["leans on an edge"] * any(self._edges[n].cuts for n in names if n in self._edges)
+            amplitudes = [name for name in names if name.endswith("_log10_A") and name not in self._edges]
+            found = [name[len(section.title) + 1 : -len("_log10_A")] for name in amplitudes]
+            least = f"{min(np.nan_to_num(run.ess[name]) for name in names):,.0f}" if names else ""
+            rows.append([*row, least, listed(found, 3), Text(", ".join(remarks), "caution")])
+        data = ["TOAs", "years", "whitened rms"] if self._checks else []
+        header = ["pulsar", *data, "least ESS", "measured amplitudes", "remarks"]
+        return Table(header, rows, "l" + "r" * len(data) + "rll")

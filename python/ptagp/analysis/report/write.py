@@ -1,0 +1,110 @@
+"""Write a run's report and its noise dictionary."""
+
+import itertools
+import json
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from ptagp.data.text import StrPath, user_path
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.model import Model
+from ptagp.sampling.files import explained, replacing, write_json
+from ptagp.sampling.jobs import NOISE
+from ptagp.sampling.run import Run, open_run
+
+PAGE, FIGURES = "report.html", "figures"
+
+
+def report(
+    run: Run | StrPath,
+    /,
+    *,
+    out: StrPath | None = None,
+    figures: str | Sequence[str] = (),
+    data: StrPath | None = None,
+    seed: int = 0,
+) -> Path:
+    """Write ``report.html``, which opens offline, and ``noise.json``. Return the path of the page.
+
+    A run that is unfinished, or whose pulsar files are gone, gets what can be made. The page and a
+    warning say what is left out.
+
+    Parameters
+    ----------
+    run : Run, or the path of a run folder
+    out : path, optional
+        The folder to write to. By default, the run's.
+    figures : "pdf", "png", or a list of both
+        Also save each figure in this format, in the subfolder ``figures``.
+    data : path, optional
+        With a run folder: the folder where the pulsar files now are, if they have moved.
+    seed : int
+        Fixes the draws of the reconstructions.
+
+    Raises
+    ------
+    InputError
+        If there is no such run, `data` does not hold its pulsars, or the files cannot be written.
+    """
+    formats = [checks.choice("figures", each, ("pdf", "png")) for each in checks.texts("figures", figures)]
+    seed = checks.count("seed", seed, least=0, most=2**128)
+    if isinstance(run, Run) and data is not None:
+        raise InputError("`data` goes with a run folder: pass it to open_run, or pass the folder here")
+    run = run if isinstance(run, Run) else open_run(run, data=data)
+    if (folder := run.folder if out is None else user_path(out)) is None:
+        raise InputError("the run is not stored in a folder, so give one as `out`")
+    model, left_out = _model(run, required=data is not None)
+    with explained(f"write to {folder}"):
+        folder.mkdir(parents=True, exist_ok=True)
+        if run.draws.size:
+            _write_noise(folder / NOISE, run.noise_dictionary())
+        else:
+            left_out.append(f"{NOISE} and every figure, because the run has no draws yet.")
+
+    # matplotlib and SciPy are slow to import.
+    from ptagp.analysis.report import canvas, page, sections
+
+    contents = sections.Contents(run, model, canvas.Gallery(folder / FIGURES, formats), seed)
+    contents.left_out += left_out
+    with canvas.styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the chains of")  # the verdict says so
+        content = page.html(*_titles(run), contents.sections())
+    with explained(f"write to {folder}"), replacing(folder / PAGE) as file:
+        file.write(content)
+    for remark in contents.left_out:
+        warnings.warn(f"the report leaves out {remark}", stacklevel=2)
+    return folder / PAGE
+
+
+def _model(run: Run, *, required: bool) -> tuple[Model | None, list[str]]:
+    try:
+        return run.model, []
+    except InputError as error:
+        if required:
+            raise
+        needing = "residuals, reconstructed processes, spectra against frequency and any Hellings–Downs plot"
+        return None, [f"{needing}, because {error} (on the command line, --data)."]
+
+
+def _write_noise(path: Path, values: dict[str, float]) -> None:
+    """Write the dictionary. A file there with other keys is not an earlier report's, and is kept."""
+    if path.is_file():
+        try:
+            ours = set(json.loads(path.read_bytes())) == set(values)
+        except (ValueError, TypeError):
+            ours = False
+        if not ours:
+            kept = next(p for k in itertools.count(1) if not (p := path.with_name(f"{NOISE}.{k}")).exists())
+            path.rename(kept)
+            warnings.warn(f"{path} held something else, which is now in {kept.name}", stacklevel=3)
+    write_json(path, values)
+
+
+def _titles(run: Run) -> tuple[str, str]:
+    names = [entry["name"] for entry in run._record.model["pulsars"]]
+    chains, length, count = run.draws.shape
+    facts = [f"{count:,} free parameter{'s' * (count != 1)}", f"{chains} × {length:,} draws"]
+    where = [] if run.folder is None else [f"Run {run.folder.name}"]
+    return names[0] if len(names) == 1 else f"An array of {len(names):,} pulsars", " · ".join(where + facts)

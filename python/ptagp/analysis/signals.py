@@ -1,0 +1,72 @@
+"""One process in one pulsar, with the posterior of its weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptagp.arrays import Floats
+from ptagp.errors import InputError
+from ptagp.model.layout import FourierBasis, MatrixBasis, ProcessLayout, PulsarLayout
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Evaluations are (2, draws, times): the mean at each draw's hyperparameters, and the draw itself."""
+
+    part: PulsarLayout
+    process: ProcessLayout
+    variances: Floats  # (draws, modes) the process's φ
+    basis: FourierBasis | MatrixBasis
+    weights: Floats  # (2, draws, columns)
+    free_index: Floats | None  # (draws,) the chromatic index, if it is a parameter
+
+    @property
+    def is_dm(self) -> bool:
+        return isinstance(self.basis, FourierBasis) and self.basis.chromatic_index == 2
+
+    @property
+    def unit(self) -> str:
+        """The unit of the weights. Only the solar wind scales a Fourier basis by more than a power of ν."""
+        if isinstance(self.basis, MatrixBasis):
+            return "s"
+        covered = self.basis.weights != 0
+        chromatic = self.part.chromatic_ratio[covered] ** self.basis.chromatic_index
+        return "s" if np.allclose(self.basis.weights[covered], chromatic, rtol=1e-9, atol=0) else "cm^-3"
+
+    def at_toas(self, draws: slice = slice(None)) -> Floats:
+        """Return the delay in seconds at each TOA's own radio frequency."""
+        return self._with_free_index(self.weights[:, draws] @ self._matrix().T, draws)
+
+    def mean_at_toas(self) -> Floats:
+        """Return the (toas,) posterior mean of `at_toas`."""
+        if self.free_index is None:
+            return self._matrix() @ self.weights[0].mean(axis=0)
+        return self.at_toas()[0].mean(axis=0)
+
+    def at(self, times: Floats) -> Floats:
+        """Return the process in its `unit`, at the reference radio frequency."""
+        if not isinstance(self.basis, FourierBasis):
+            raise InputError(
+                f"process {self.process.name!r} has no Fourier basis, so it exists only at the TOAs"
+            )
+        return self.weights @ self.basis.unweighted(times)[:, : self.weights.shape[2]].T
+
+    def trend(self, toas: Floats, times: Floats | None) -> Floats:
+        """Return the quadratic in time that best fits the process at `toas`, as `at` or `at_toas` would."""
+        if not isinstance(self.basis, FourierBasis):
+            raise InputError(f"process {self.process.name!r} has no Fourier basis, so it cannot be detrended")
+        fitted, wanted = (
+            np.vander((t - toas.mean()) / (np.ptp(toas) or 1.0), 3)
+            for t in (toas, toas if times is None else times)
+        )
+        of_columns = np.linalg.lstsq(fitted, self.basis.unweighted(toas)[:, : self.weights.shape[2]])[0]
+        trend = self.weights @ of_columns.T @ wanted.T
+        return trend if times is not None else self._with_free_index(trend * self.basis.weights, slice(None))
+
+    def _with_free_index(self, delays: Floats, draws: slice) -> Floats:
+        if self.free_index is None:
+            return delays
+        return delays * self.part.chromatic_ratio ** self.free_index[draws, None]
+
+    def _matrix(self) -> Floats:
+        return self.basis.matrix(self.part.pulsar.toas)[:, : self.weights.shape[2]]
