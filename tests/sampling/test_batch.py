@@ -22,6 +22,15 @@ from small_runs import contents, started, wait_until, write_model
 QUICK = {"draws": 50, "warmup": 50, "chains": 2}
 
 
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Spare a test the seconds that a worker takes to start."""
+    monkeypatch.setattr(
+        "ptagp.sampling.batch.on_local_cores", lambda todo, *_: (jobs.run_job(job, job.model) for job in todo)
+    )
+
+
+@pytest.mark.usefixtures("in_this_process")
 def test_each_pulsar_with_one_bad_file_and_then_again(tmp_path, capsys):
     path, out = write_model(tmp_path, pulsars=3, background=False), tmp_path / "out"
     model = ptagp.load_model(path)
@@ -113,6 +122,7 @@ def test_runs_have_distinct_folders_within_the_batch(tmp_path):
 
 
 @pytest.mark.parametrize("count", [12, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.usefixtures("in_this_process")
 def test_simulations_are_calibrated(tmp_path, count):
     model = ptagp.load_model(write_model(tmp_path, pulsars=1, background=False))
     settings = {"out": tmp_path / "out", "seed": 1, "workers": 1, "draws": 150, "warmup": 150, "chains": 1}
@@ -161,14 +171,12 @@ def test_workers_stop_with_the_command(tmp_path, number):
         except FolderBusyError:
             return False
 
-    with started("batch", path, "--out", out, "--draws", 10**7, "--chains", 1) as process:
+    with started("batch", path, "--out", out, "--draws", 10**7, "--chains", 1, process_group=0) as process:
         wait_until((folder / "run.json").exists, process)
-        process.send_signal(number)
+        # A terminal sends Ctrl-C to the workers too.
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         _, errors = process.communicate(timeout=300)
     wait_until(released)
     assert "Traceback" not in errors
-    if number == signal.SIGKILL:
-        assert ptagp.open_run(folder).stopped == "unfinished"
-    else:
-        assert process.returncode == 128 + number
-        assert ptagp.open_run(folder).stopped == "interrupted"
+    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
+    assert ptagp.open_run(folder).stopped == "interrupted"

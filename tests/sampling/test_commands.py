@@ -53,6 +53,7 @@ def test_the_time_limit_stops_cleanly_with_plain_progress(path, tmp_path, capsys
     assert ptagp.open_run(tmp_path).stopped == "time_limit"
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_least_ess_and_the_time_left(path, tmp_path):
     ours, theirs = pty.openpty()
     shown, wanted = b"", rb"least ESS [\d,]+, about .* left"

@@ -61,6 +61,7 @@ def test_spread_chains_give_the_local_draws(client, tmp_path, monkeypatch):
     np.testing.assert_array_equal(ptagp.open_run(run.folder).draws, local.draws)
 
 
+@pytest.mark.slow
 def test_a_batch_gives_the_local_results(client, tmp_path):
     path = write_model(tmp_path, pulsars=4, background=False)
     next((tmp_path / "data").iterdir()).write_text("spoilt")

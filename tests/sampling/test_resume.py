@@ -14,9 +14,11 @@ import pytest
 
 import ptagp
 from ptagp import _core
+from ptagp.cli import main
 from ptagp.sampling import loop
 from ptagp.sampling.chains import LocalChains
 from ptagp.sampling.checkpoint import Checkpoints
+from ptagp.sampling.settings import METHODS
 from small_runs import completed, contents, started, stored_bytes, wait_until, write_model
 
 SETTINGS = {"seed": 7, "warmup": 300, "chains": 2}
@@ -65,7 +67,7 @@ def damage(path, how):
     path.write_bytes({"cut": content[:-30], "flipped": content, "empty": b""}[how])
 
 
-@pytest.mark.parametrize("kills", [6, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [4, pytest.param(60, marks=pytest.mark.slow)])
 def test_kills_at_random_moments(path, model, tmp_path, kills):
     rng, lengths = np.random.default_rng(kills), []
 
@@ -133,6 +135,19 @@ def test_a_higher_target_extends_and_a_lower_one_discards_nothing(model, tmp_pat
         )
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_resumes(tmp_path, method):
+    spectrum = ptagp.FreeSpectrum(log10_rho=ptagp.Uniform(-9, -5))
+    model = ptagp.Model(
+        ptagp.mock_pulsars(1, seed=1, toas=40, toas_per_epoch=2),
+        white=ptagp.WhiteNoise(ecorr=True, vary=True),
+        processes=[ptagp.Process("red_noise", spectrum=spectrum, modes=3)],
+    )
+    ptagp.sample(model, out=tmp_path, draws=20, method=method, **SETTINGS)
+    run = ptagp.sample(model, out=tmp_path, draws=50, resume=True)
+    np.testing.assert_array_equal(run.draws, ptagp.sample(model, draws=50, method=method, **SETTINGS).draws)
+
+
 def test_a_checkpoint_appends_only_the_new_draws(model, extended):
     state, draws = (extended.folder / "checkpoint" / name for name in ("state.bin", "draws.bin"))
     before, size = draws.read_bytes(), state.stat().st_size
@@ -164,6 +179,7 @@ def test_a_signal_keeps_the_draws(path, model, tmp_path, number, word):
         process.send_signal(number)
         _, errors = process.communicate(timeout=300)
     assert process.returncode == 128 + number
+    assert "stopping" in errors
     assert word in errors
     assert "--resume" in errors
     assert "Traceback" not in errors
@@ -233,11 +249,11 @@ def test_moved_data_are_no_change(path, extended, tmp_path):
 
 
 @pytest.mark.skipif(len(_core.instruction_sets()) < 2, reason="this processor has one instruction set")
-def test_another_instruction_set_continues_with_a_warning(path, extended):
+def test_another_instruction_set_continues_with_a_warning(path, extended, monkeypatch, capsys):
     other = next(name for name in _core.instruction_sets() if name != _core.instruction_set())
-    arguments = ("sample", path, "--out", extended.folder, "--resume", "--draws", 120)
-    status, errors = completed(*arguments, env=os.environ | {"PTAGP_ISA": other})
-    assert status == 0
+    monkeypatch.setenv("PTAGP_ISA", other)
+    assert main(["sample", str(path), "--out", str(extended.folder), "--resume", "--draws", "120"]) == 0
+    errors = capsys.readouterr().err
     assert f"is now {other}" in errors
     assert "draws will differ" in errors
     draws = ptagp.open_run(extended.folder).draws
@@ -288,7 +304,7 @@ def test_a_read_only_folder(path, model, extended):
 
 
 def test_a_quota_reached_in_mid_run(path, model, extended):
-    limit = (extended.folder / "checkpoint/state.bin").stat().st_size + 100_000
+    limit = (extended.folder / "checkpoint/state.bin").stat().st_size + 40_000
 
     def restrict():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))

@@ -10,6 +10,7 @@ import pytest
 
 import ptagp
 from ptagp import _core
+from ptagp.cli.sample import print_verdict
 from ptagp.sampling.chains import LocalChains
 from small_runs import contents, write_model
 
@@ -74,6 +75,21 @@ def test_the_limit_names_what_fell_short(model):
         run = ptagp.sample(model, seed=1, warmup=100, ess=10_000, max_draws=150)
     assert (run.stopped, run.draws.shape[1]) == ("max_draws", 150)
     assert set(run.unconverged) == set(model.parameter_names)
+
+
+def test_failed_factorisations_are_reported(model, tmp_path, monkeypatch, capsys):
+    snapshot = LocalChains.snapshot
+
+    def with_failures(chains):
+        real = snapshot(chains)
+        return dataclasses.replace(
+            real, statistics=[s | {"failed_factorisations": 3} for s in real.statistics]
+        )
+
+    monkeypatch.setattr(LocalChains, "snapshot", with_failures)
+    ptagp.sample(model, out=tmp_path, **QUICK)
+    print_verdict(ptagp.open_run(tmp_path))
+    assert "rejected proposal: 12." in capsys.readouterr().out
 
 
 def test_memory_is_that_of_the_draws(tmp_path):

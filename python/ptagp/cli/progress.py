@@ -31,7 +31,7 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
 
         def show(progress: Progress) -> None:
             elapsed = time.monotonic() - start
-            total = None if progress.seconds_left is None else elapsed + progress.seconds_left
+            total = None if progress.least_ess is None else elapsed + progress.seconds_left
             bar.update(task, description=str(progress), completed=elapsed, total=total)
 
         yield show
@@ -43,7 +43,7 @@ def _plain_lines(start: float) -> Callable[[Progress], None]:
     def show(progress: Progress) -> None:
         nonlocal due
         elapsed = time.monotonic() - start
-        if elapsed >= due:
+        if elapsed >= due or progress.stopping:
             tell(f"[{duration(elapsed)}] {progress}")
             due = elapsed + min(elapsed / 2, _LONGEST_SILENCE)  # a long job's log stays short
 

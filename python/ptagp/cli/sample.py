@@ -92,11 +92,12 @@ def print_verdict(run: Run) -> None:
         say(f"Converged: least ESS {ess:,.0f}, largest R-hat {rhat:.3f} ({size}).")
     else:
         cause = " at the limit of --max-draws" if run.stopped == "max_draws" else ""
-        say(f"Not converged{cause} ({size}). Extend the run with --resume. These fell short:")
+        say(f"Not converged{cause} ({size}). These fell short:")
         for name in short[:_MOST_NAMED]:
             say(f"  {name}: ESS {run.ess[name]:,.0f}, R-hat {run.rhat[name]:.3f}")
         if len(short) > _MOST_NAMED:
             say(f"  and {len(short) - _MOST_NAMED} more")
+        say(f"To extend the run, add --resume and raise {'--max-draws' if cause else '--draws'}.")
     if run.failed_factorisations:
         say(f"Failed factorisations, each a rejected proposal: {run.failed_factorisations:,}.")
 

@@ -77,9 +77,12 @@ class Loop:
                 else:
                     self._advance()
                     for chore in chores:
-                        chore.run_if_due()
+                        if not self._signals.received:
+                            chore.run_if_due()
         except Stopped:
             pass
+        if progress is not None:
+            progress(self._progress())
         return "interrupted"
 
     @property
@@ -107,10 +110,11 @@ class Loop:
 
     def _progress(self) -> Progress:
         chains, rule = self._chains, self._rule
-        left = None if rule.expected_length is None else chains.warmup + rule.expected_length - chains.sweeps
+        left = chains.warmup + rule.expected_length - chains.sweeps
         return Progress(
             sweeps=chains.sweeps,
             warmup=chains.warmup,
             least_ess=None if rule.ess_per_draw is None else rule.ess_per_draw * self._length,
-            seconds_left=None if left is None else left * self._seconds / self._sweeps,
+            seconds_left=max(left, 0) * self._seconds / max(self._sweeps, 1.0),
+            stopping=self._signals.received is not None,
         )

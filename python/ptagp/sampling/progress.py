@@ -13,24 +13,29 @@ class Progress:
         The sweeps that each chain has made, warm-up included, and the length of the warm-up.
     least_ess : float or None
         The least ESS of any parameter, scaled up from when it was last computed.
-    seconds_left : float or None
-        An estimate, once there is a basis for one.
+    seconds_left : float
+        An estimate; until there is an ESS, of the least that the run can take.
+    stopping : bool
+        Whether a signal has ended the sampling, and the run is being saved.
     """
 
     sweeps: int
     warmup: int
     least_ess: float | None
-    seconds_left: float | None
+    seconds_left: float
+    stopping: bool
 
     def __str__(self) -> str:
         if self.sweeps < self.warmup:
             parts = [f"warm-up {self.sweeps:,} of {self.warmup:,}"]
         else:
             parts = [f"{self.sweeps - self.warmup:,} draws a chain"]
-        if self.least_ess is not None:
-            parts.append(f"least ESS {self.least_ess:,.0f}")
-        if self.seconds_left is not None:
-            parts.append(f"about {duration(self.seconds_left)} left")
+        if self.stopping:
+            parts.append("stopping")
+        elif self.least_ess is None:
+            parts.append(f"{duration(self.seconds_left)} or more left")
+        else:
+            parts += [f"least ESS {self.least_ess:,.0f}", f"about {duration(self.seconds_left)} left"]
         return ", ".join(parts)
 
 

@@ -2,7 +2,7 @@
 
 import platform
 from pathlib import Path
-from typing import Any, cast
+from typing import Annotated, Any, cast
 
 import msgspec
 import numpy as np
@@ -27,13 +27,14 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
 class Record(msgspec.Struct, frozen=True, kw_only=True):
     format_version: int = FORMAT_VERSION
     seed: int
-    chains: int
+    chains: Annotated[int, msgspec.Meta(ge=1)]
     method: str
-    warmup: int
+    warmup: Annotated[int, msgspec.Meta(ge=0)]
     target: Target
     outcome: Outcome | None = None  # None while sampling, and after a kill
     sessions: list[dict[str, str]]  # each distinct software and instruction set that made draws
-    parameters: dict[str, dict[str, Any]]  # name → prior, in the order of the draws
+    # name → prior, in the order of the draws
+    parameters: Annotated[dict[str, dict[str, Any]], msgspec.Meta(min_length=1)]
     fixed_white_noise: dict[str, float]
     model: dict[str, Any]
 

@@ -6,6 +6,7 @@ task of a worker that dies, and the workers need no files.
 
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,9 +34,12 @@ def connected(scheduler: str | None) -> "AbstractContextManager[Client | None]":
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'ptagp[dask]'") from None
     try:
-        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    if not client.nthreads():
+        warnings.warn(f"the scheduler at {scheduler} has no workers yet; waiting for them", stacklevel=1)
+    return client
 
 
 def held_by_scheduler(client: "Client", value: object) -> Any:
@@ -109,12 +113,19 @@ class SpreadChains:
         self._snapshots = [Snapshot(snapshot.sweeps, [state], [counts]) for state, counts in pairs]
 
     def _run(self, starts: list[Snapshot | None], sweeps: int) -> list[_Leg]:
+        from distributed import KilledWorker
+
         with _large_tasks_allowed():
             futures = [
                 self._client.submit(_leg, self._model, number, start, sweeps, self._options, pure=False)
                 for number, start in enumerate(starts)
             ]
-        return self._client.gather(futures)
+        try:
+            return self._client.gather(futures)
+        except (KilledWorker, CancelledError) as error:
+            raise InputError(
+                f"Dask could not go on ({error}). The last checkpoint is kept: continue with --resume."
+            ) from error
 
 
 def _leg(model: Model, number: int, start: Snapshot | None, sweeps: int, options: dict[str, Any]) -> _Leg:

@@ -14,7 +14,8 @@ DEFAULT_RHAT = 1.01
 _DEFAULT_LIMIT = 100_000  # draws a chain, raised in proportion for a target above 250 a chain
 _DEFAULT_LIMIT_BYTES = 4 * 2**30
 _FIRST_CHECK = 100  # an ESS from shorter chains is mostly noise
-_LATEST_FIRST_CHECK = 1000  # until then, there is no ESS or time left to show
+_LATEST_FIRST_CHECK = 1000
+_FIRST_ESTIMATE = 30
 _WATCHED = 8
 # A check costs as much as many sweeps of a small model, so aim a little beyond the predicted length.
 _MARGIN = 1.1
@@ -58,7 +59,7 @@ class StoppingRule:
         self._examined_all = False
         first = min(max(_FIRST_CHECK, math.ceil(target.ess / chains)), _LATEST_FIRST_CHECK)
         self.next_check = self._limit if target.draws else min(first, self._limit)
-        self.expected_length: int | None = self._limit if target.draws else None
+        self.expected_length = self.next_check
         self.ess_per_draw: float | None = None  # of the worst parameter
         self.diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, once converged
 
@@ -81,10 +82,13 @@ class StoppingRule:
         return None
 
     def estimate(self, draws: Floats) -> None:
-        """Refresh `ess_per_draw`, for display, in a run of fixed length: that has no checks to set it."""
-        if self._target.draws and draws.shape[1] >= _FIRST_CHECK:
-            least = min(np.nan_to_num(bulk_ess(values)) for values in np.moveaxis(draws, 2, 0))
-            self.ess_per_draw = float(least) / draws.shape[1]
+        """Refresh `ess_per_draw` and `expected_length`, which are for display, until a check sets them."""
+        if self._examined_all or draws.shape[1] < _FIRST_ESTIMATE:
+            return
+        least = min(np.nan_to_num(bulk_ess(values), nan=1.0) for values in np.moveaxis(draws, 2, 0))
+        self.ess_per_draw = float(least) / draws.shape[1]
+        needed = math.ceil(_MARGIN * self._target.ess / self.ess_per_draw)
+        self.expected_length = min(max(needed, self.next_check), self._limit)
 
     def _ess_shortfall(self, draws: Floats) -> float:
         """Return the factor by which the run must grow for its ESS, or 0 if that is enough."""

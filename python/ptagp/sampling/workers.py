@@ -5,9 +5,9 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ptagp.sampling.driver import CutShortWarning
@@ -16,6 +16,8 @@ from ptagp.sampling.signals import Signals
 from ptagp.sampling.spread import held_by_scheduler
 
 if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
     from distributed import Client
 
 _POLL_SECONDS = 0.1
@@ -24,28 +26,41 @@ _ONE_BLAS_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MK
 
 def on_local_cores(jobs: Sequence[Job], workers: int, signals: Signals) -> Generator[Result, None, None]:
     """Yield each job's result as it ends. On a signal, the jobs under way save their runs and stop."""
+    # Unlike multiprocessing's, these processes do not run the user's script again when they start.
+    from loky import ProcessPoolExecutor
+    from loky.backend import get_context
+
+    lifeline, hold = get_context().Pipe(duplex=False)
+
+    def new_worker() -> Executor:
+        # A pool of one, because a pool fails all its jobs when any of its processes dies.
+        return ProcessPoolExecutor(1, initializer=_prepare, initargs=(lifeline,), env=_ONE_BLAS_THREAD)
+
     waiting = list(reversed(jobs))
-    idle = [_Worker() for _ in range(min(workers, len(jobs)))]
-    busy: dict[Future[Result], tuple[_Worker, Job]] = {}
+    idle = [new_worker() for _ in range(min(workers, len(jobs)))]
+    busy: dict[Future[Result], tuple[Executor, Job]] = {}
     try:
         while (waiting or busy) and not signals.received:
             while waiting and idle:
                 worker, job = idle.pop(), waiting.pop()
-                busy[worker.executor.submit(run_job, job, job.model)] = worker, job
+                with _ctrl_c_blocked():
+                    busy[worker.submit(run_job, job, job.model)] = worker, job
             for future in wait(busy, _POLL_SECONDS, FIRST_COMPLETED).done:
                 worker, job = busy.pop(future)
                 if (error := future.exception()) is None:
                     idle.append(worker)
                     yield future.result()
-                elif not signals.received:
-                    worker.executor.shutdown()
-                    idle.append(_Worker())
+                else:
+                    worker.shutdown()
+                    idle.append(new_worker())
                     yield Result.of_failure(job.name, error)
     finally:
-        for worker, _ in busy.values():
-            worker.terminate()
+        if busy:
+            hold.close()
         for worker in [*idle, *(worker for worker, _ in busy.values())]:
-            worker.executor.shutdown()
+            worker.shutdown()
+        hold.close()
+        lifeline.close()
 
 
 def on_dask(jobs: Sequence[Job], client: "Client", signals: Signals) -> Generator[Result, None, None]:
@@ -73,32 +88,27 @@ def on_dask(jobs: Sequence[Job], client: "Client", signals: Signals) -> Generato
         client.cancel(list(futures))
 
 
-class _Worker:
-    """A pool of one process, because a pool fails all its jobs when any of its processes dies."""
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """A process started here never sees the Ctrl-C that a terminal sends to all: its parent decides."""
+    from multiprocessing import resource_tracker
 
-    def __init__(self) -> None:
-        # Unlike multiprocessing's, these processes do not run the user's script again when they start.
-        from loky import ProcessPoolExecutor
-
-        self.executor = ProcessPoolExecutor(
-            1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_BLAS_THREAD
-        )
-        self._pid = self.executor.submit(os.getpid)
-
-    def terminate(self) -> None:
-        if self._pid.exception() is None:
-            with suppress(ProcessLookupError):
-                os.kill(self._pid.result(), signal.SIGTERM)
+    resource_tracker.ensure_running()  # starting it unblocks the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+def _prepare(lifeline: "Connection") -> None:
     warnings.simplefilter("ignore", CutShortWarning)  # the result says so
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
-    """End this process once its parent is killed, so that it does not keep a run folder locked."""
-    while os.getppid() == parent:
+def _end_with(lifeline: "Connection") -> None:
+    """End this process once the parent closes its end of the pipe, or is killed."""
+    lifeline.poll(None)
+    while True:  # a run holds the signal back until it is saved
+        os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(_POLL_SECONDS)
-    os._exit(1)
