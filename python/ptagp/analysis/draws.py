@@ -1,6 +1,7 @@
 """What every analysis does with a run's draws: choose some, and find the error of their mean."""
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -12,6 +13,7 @@ from ptagp.sampling.chains import available_cores
 from ptagp.sampling.run import Run
 from ptagp.sampling.settings import whole_number
 
+AMPLITUDE = re.compile(r"(?P<process>.*)_log10_(A|Amp|rho|rho_\d+)")
 FEWEST_DRAWS = 20  # a chain; fewer say nothing of the autocorrelation
 _UNMIXED = 1.05  # an R-hat at which the chains plainly disagree
 
@@ -30,12 +32,10 @@ def checked_run(run: object) -> Run:
     return run
 
 
-def unmixed(run: Run) -> str | None:
+def unmixed(run: Run, rhat: float = _UNMIXED) -> str | None:
     """Return a remark if the run's chains disagree, so that no Monte Carlo error can be trusted."""
-    if run.stopped == "converged":
-        return None
     name = max(run.parameter_names, key=lambda name: np.nan_to_num(run.rhat[name], nan=math.inf))
-    if run.rhat[name] < _UNMIXED:
+    if run.rhat[name] < rhat:
         return None
     return f"the chains of {label(run)} disagree (R-hat {run.rhat[name]:.2f} for {name}): extend it"
 

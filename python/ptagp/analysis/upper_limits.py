@@ -1,18 +1,16 @@
 """Upper limits on amplitudes."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from ptagp.analysis.draws import checked_run, effective_size, label, warn_if_unmixed
+from ptagp.analysis.draws import AMPLITUDE, checked_run, effective_size, label, warn_if_unmixed
 from ptagp.errors import InputError
 from ptagp.model import checks
 from ptagp.model.priors import LinearExp, Normal, Prior, Uniform
 from ptagp.sampling.run import Run
 
-_AMPLITUDE = re.compile(r"(?P<process>.*)_log10_(A|Amp|rho|rho_\d+)")
 _FEWEST_ABOVE = 10  # effective draws above a limit, for its error to mean anything
 
 
@@ -109,7 +107,7 @@ def _roles(run: Run) -> tuple[dict[str, float], set[str]]:
 
 
 def _chosen(run: Run, name: str | None, common: set[str]) -> list[str]:
-    process = {x: found["process"] for x in run.parameter_names if (found := _AMPLITUDE.fullmatch(x))}
+    process = {x: found["process"] for x in run.parameter_names if (found := AMPLITUDE.fullmatch(x))}
     if not process:
         raise InputError(f"{label(run)} has no free amplitude to limit")
     if name is None:

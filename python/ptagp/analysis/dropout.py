@@ -1,0 +1,167 @@
+"""Dropout factors: whether each pulsar takes part in a common process."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ptagp.analysis.bayes import BayesFactor, compare, factor_of
+from ptagp.analysis.bridge import LogRatio, log_mean
+from ptagp.analysis.cross_power import common_process, members_of
+from ptagp.analysis.draws import checked_run, error_of_mean, flat, thinned, thread_count, unmixed
+from ptagp.analysis.mixture import log_sum
+from ptagp.analysis.ranking import sampled, with_processes
+from ptagp.analysis.surrogate import Surrogate
+from ptagp.arrays import Floats
+from ptagp.errors import InputError
+from ptagp.model import checks
+from ptagp.model.mock import Seed, generator
+from ptagp.model.model import Model
+from ptagp.sampling.run import Run
+
+_TRIES = 16  # values of a pulsar's own spectra at each draw
+_GUIDE_ESS = 200  # of the run without the process, which only guides those values
+# Weights are trusted if their effective share of the draws is above _EVEN; or above _UNEVEN, with a
+# tail light enough for a finite variance.
+_EVEN, _UNEVEN, _HEAVY_TAIL = 0.9, 0.3, 0.5
+
+
+def dropout_factors(
+    run: Run,
+    *,
+    process: str | None = None,
+    pulsars: Sequence[str] | None = None,
+    draws: int = 1000,
+    seed: Seed = 0,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> dict[str, BayesFactor]:
+    """Return each pulsar's Bayes factor for having a common process, given that the others have it.
+
+    An uncorrelated model's draws are reweighted. Where a few weights dominate, and for a correlated
+    model, the array is sampled again without the process in that pulsar, and the runs are compared.
+
+    Parameters
+    ----------
+    run : Run
+    process : str, optional
+        The common process. By default the only one, or the only "hd" or "uncorrelated" one.
+    pulsars : list of str, optional
+        By default, all that have the process.
+    draws : int
+        How many of the run's draws to reweight.
+    seed : int or numpy.random.Generator
+    threads : int, optional
+        By default, the cores available.
+    progress : callable, optional
+        Called with a line of text before each long step.
+
+    Returns
+    -------
+    dict of pulsar name to BayesFactor
+        Above 1, the pulsar supports the process.
+    """
+    rng, threads, report = generator(seed), thread_count(threads), progress or (lambda _: None)
+    draws = checks.count("draws", draws, least=200, most=10**9)
+    model = checked_run(run).model
+    place = common_process(model, process)
+    process = model.layout.processes[place].name
+    members = {model.pulsars[a].name: a for a in members_of(model, place)}
+    if len(members) < 2:
+        raise InputError(f"dropout factors need two or more pulsars with {process!r}")
+    chosen = checks.optional_texts("pulsars", pulsars) or tuple(members)
+    for name in chosen:
+        if name not in members:
+            raise InputError(f"no pulsar {name!r} has {process!r}{checks.suggestion(name, members)}")
+    if remark := unmixed(run):
+        raise InputError(remark)
+
+    log_weights = None
+    if all(each.correlation is None for each in model.layout.processes):
+        report("Reweighting the run's draws.")
+        log_weights = _log_weights(run, place, draws, rng, threads)
+    factors = {}
+    for name in chosen:
+        ratio = None if log_weights is None else _reweighted(log_weights[:, :, members[name]])
+        if ratio is not None:
+            factors[name] = factor_of(ratio, "reweighting")
+            continue
+        report(f"Sampling the array without {process} in {name}.")
+        dropped = _only_in(model, process, [other for other in members if other != name])
+        other = sampled(dropped, int(rng.integers(2**32)), threads, ess=None)
+        factors[name] = dataclasses.replace(compare(run, other, seed=rng, threads=threads), method="new run")
+    return factors
+
+
+def _only_in(model: Model, name: str, pulsars: Sequence[str]) -> Model:
+    """Return the model with a common process in the given pulsars alone, at the same frequencies."""
+    [spectrum] = [p.spectrum for p in model.layout.processes if p.pulsar is None and p.name == name]
+    processes = []
+    for process in model._recipe.processes:
+        if process.name != name:
+            processes.append(process)
+        elif pulsars:
+            # The last frequency is a harmonic of 1/T, whatever low modes come before it.
+            harmonics = len(spectrum.frequencies) - process.low_modes
+            span = harmonics / spectrum.frequencies[-1] if process.span == "toas" else process.span
+            processes.append(dataclasses.replace(process, pulsars=pulsars, span=span))
+    return with_processes(model, processes)
+
+
+def _log_weights(run: Run, place: int, count: int, rng: np.random.Generator, threads: int) -> Floats:
+    """Return (chain, draw, pulsar) logarithms of weights whose means are the inverse dropout factors.
+
+    The plain weight is the pulsar's likelihood without the process over that with it. It is heavy,
+    since the pulsar's own red noise must stand in for the process, so both likelihoods are summed over
+    several values of that noise. With the draw's own value among them, the ratio is still unbiased.
+    """
+    model, draws = run.model, thinned(run.draws, count)
+    points = flat(draws)
+    guides = _guides(run, model.layout.processes[place].name, rng, threads)
+    column = {name: i for i, name in enumerate(run.parameter_names)}
+    present, absent = [], []
+    for attempt in range(_TRIES if guides else 1):
+        tried, guided = points.copy(), np.zeros((len(points), len(model.pulsars)))
+        for a, guide in guides.items():
+            columns = [column[name] for name in guide.names]
+            if attempt:
+                tried[:, columns] = guide.redraw(points[:, columns], rng)
+            guided[:, a] = guide.log_over_prior(tried[:, columns])
+        present.append(model.core.pulsar_log_likelihoods(tried, -1, threads) - guided)
+        absent.append(model.core.pulsar_log_likelihoods(tried, place, threads) - guided)
+    return (log_sum(np.array(absent)) - log_sum(np.array(present))).reshape(*draws.shape[:2], -1)
+
+
+def _guides(run: Run, process: str, rng: np.random.Generator, threads: int) -> dict[int, Surrogate]:
+    """Return densities of each pulsar's own spectra that cover its posteriors with and without a process."""
+    layout, own = run.model.layout, {}
+    for a, pulsar in enumerate(run.model.pulsars):
+        spectra = (each.spectrum for each in layout.processes if each.pulsar == pulsar.name)
+        if names := [name for spectrum in spectra for name in spectrum.parameters if name in run]:
+            own[a] = names
+    if not own:
+        return {}
+    without = sampled(_only_in(run.model, process, []), int(rng.integers(2**32)), threads, ess=_GUIDE_ESS)
+    guides = {}
+    for a, names in own.items():
+        both = [flat(np.stack([each[name] for name in names], axis=-1)) for each in (run, without)]
+        count = min(1000, *map(len, both))
+        pooled = np.concatenate([thinned(draws[None], count) for draws in both], axis=1)
+        guides[a] = Surrogate(layout, names, pooled[:, rng.permutation(2 * count)], rng)
+    return guides
+
+
+def _reweighted(log_weights: Floats) -> LogRatio | None:
+    """Return minus the logarithm of the mean of (chain, draw) weights; None if a few dominate it."""
+    from scipy.stats import genpareto
+
+    mean = log_mean(log_weights)
+    if not math.isfinite(mean):
+        return None
+    weights = np.exp(log_weights - mean)
+    if (share := 1 / np.mean(weights**2)) < _EVEN:
+        tail = np.sort(weights, axis=None)[-int(3 * math.sqrt(weights.size)) :]
+        if share < _UNEVEN or genpareto.fit(tail[1:] - tail[0], floc=0)[0] > _HEAVY_TAIL:
+            return None
+    return LogRatio(-mean, error_of_mean(weights), -math.inf, -mean - math.log(0.01))
