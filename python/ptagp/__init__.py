@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING
 
 from ptagp._version import __version__
 from ptagp.analysis.background import Significance
+from ptagp.analysis.bayes import BayesFactor, compare
+from ptagp.analysis.dropout import dropout_factors
+from ptagp.analysis.estimates import Curve, Residuals, TimingOffsets
 from ptagp.analysis.optimal import CrossPower, OptimalStatistic, optimal_statistic
 from ptagp.analysis.pairs import BinnedCorrelations, PairCorrelations
+from ptagp.analysis.ranking import rank_models
+from ptagp.analysis.reconstruction import Reconstruction, reconstruct
+from ptagp.analysis.report.write import report
 from ptagp.analysis.upper_limits import UpperLimit, upper_limits
 from ptagp.data.files import read_pulsar, write_pulsar
 from ptagp.data.foreign import as_pulsar
@@ -45,10 +51,12 @@ __all__ = [
     "AnisotropicSky",
     "Annual",
     "Batch",
+    "BayesFactor",
     "BinnedCorrelations",
     "BrokenPowerLaw",
     "CorrelationMatrix",
     "CrossPower",
+    "Curve",
     "Dip",
     "Ecorr",
     "FlatSpectrum",
@@ -64,10 +72,13 @@ __all__ = [
     "Process",
     "Progress",
     "Pulsar",
+    "Reconstruction",
+    "Residuals",
     "Run",
     "Selection",
     "Significance",
     "SolarWind",
+    "TimingOffsets",
     "Turnover",
     "Uniform",
     "UpperLimit",
@@ -75,12 +86,17 @@ __all__ = [
     "WhiteNoise",
     "__version__",
     "as_pulsar",
+    "compare",
+    "dropout_factors",
     "load_model",
     "mock_pulsars",
     "open_run",
     "optimal_statistic",
+    "rank_models",
     "read_noise",
     "read_pulsar",
+    "reconstruct",
+    "report",
     "sample",
     "sample_batch",
     "simulate",

@@ -1,5 +1,7 @@
 """The `ptagp` command."""
 
+import atexit
+import gc
 import importlib
 import io
 import os as _os  # the submodule of the `os` command takes the plain name
@@ -19,7 +21,11 @@ from ptagp.sampling.signals import Terminated
 COMMANDS: dict[str, str] = {
     "demo": "demo:demo",
     "sample": "sample:sample",
+    "report": "report:report",
     "batch": "batch:batch",
+    "compare": "compare:compare",
+    "rank": "compare:rank",
+    "dropout": "compare:dropout",
     "os": "os:os",
     "limit": "limit:limit",
     "init": "init:init",
@@ -32,6 +38,7 @@ BAD_INPUT = 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. A command returns a status, or None for success."""
+    atexit.register(gc.freeze)  # a last collection among SciPy's modules would delay the exit
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
