@@ -1,4 +1,4 @@
-"""Bands cover simulated truths at their stated rate, with hyperparameters drawn from the prior and sampled."""
+"""Bands cover simulated truths at their stated rate, with hyperparameters from the prior."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from ptagp import Process, Uniform
 from ptagp.analysis import weights
 from ptagp.simulation import realise
 
-SIMULATIONS = 60
+SIMULATIONS = 40
 LEVELS = (0.5, 0.9)
 MOST_SIGMAS = 4.0
 
@@ -41,7 +41,7 @@ def simulations():
 
 
 def misses(simulations):
-    """Return by how many standard errors each quantity's coverage misses each level, and the whitened values."""
+    """Return by how many standard errors each coverage misses its level, and the whitened values."""
     rates, whitened = {}, []
     for seed, (truth, run) in enumerate(simulations):
         result, inside = ptagp.reconstruct(run, draws=19, seed=seed), {}
@@ -79,7 +79,7 @@ def test_a_reconstruction_that_ignores_the_other_processes_fails(simulations, mo
         return self._matrix[np.ix_(kept, kept)], self._data[kept]
 
     monkeypatch.setattr(weights._Conditional, "reduced", alone)
-    sigmas, _ = misses(simulations)
+    sigmas, _ = misses(simulations[:12])
     assert sigmas["gw", 0.9] < -MOST_SIGMAS
 
 

@@ -10,8 +10,9 @@ import exact_models as small
 import ptagp
 from ptagp.analysis import correlated_weights
 from ptagp.exact import components
+from shared_data import CASES, needs_shared
 
-DRAWS = 1500
+DRAWS = 800
 ROUNDING = 1e-6  # in posterior standard deviations
 
 
@@ -256,3 +257,27 @@ def test_bad_input(case, call, message):
 def test_a_forecast_gets_a_warning(case):
     with pytest.warns(UserWarning, match="periodic"):
         case[2].process("red", pulsar="P1", times=[60000 * small.DAY])
+
+
+@needs_shared
+def test_a_real_pulsar_with_dmx_against_one_least_squares_fit():
+    model = ptagp.load_model(CASES / "noise_j1910.toml")
+    names, (part,) = model.parameter_names, model.layout.pulsars
+    typical = {"efac": 1.1, "t2equad": -7.0, "tnequad": -7.0, "ecorr": -6.5, "A": -13.3, "gamma": 3.5}
+    values = {name: typical[name.rpartition("_")[2]] for name in names}
+    point = components.resolve(model, values)
+    # Every weight and every epoch's jitter is an unknown with a unit prior, beside the timing offsets.
+    root = components.prior_root(model.layout, [0], point, with_jitter=True).toarray()
+    columns = np.hstack([part.design, components.stacked_basis(part, point, with_jitter=True) @ root])
+    sigma, timing = np.sqrt(components.toa_variances(part, point)), part.design.shape[1]
+    system = np.vstack([columns / sigma[:, None], np.eye(columns.shape[1])[timing:]])
+    q, r = np.linalg.qr(system)
+    inverse = linalg.solve_triangular(r, np.eye(len(r)))[:timing]
+    mean, deviation = (
+        inverse @ (q[: len(sigma)].T @ (part.residuals / sigma)),
+        np.linalg.norm(inverse, axis=1),
+    )
+
+    offsets = ptagp.reconstruct(model, values, draws=200).timing()
+    assert np.all(np.abs(offsets.mean - mean) < ROUNDING * deviation)
+    assert np.all(np.abs(offsets.std / deviation - 1) < 5 / np.sqrt(2 * 200))

@@ -77,11 +77,11 @@ class CorrelatedWeights:
         """Solve by conjugate gradients, preconditioned by H's diagonal blocks; None if they stall."""
         from scipy.sparse.linalg import LinearOperator, cg
 
-        inverses = []
+        inverses: list[Floats] = []
         for part in self._parts:
             blocks = np.tensordot(part.loading.T**2, information[:, part.columns, part.columns], 1)
             blocks += np.diag(part.precision)[:, None, None] * np.eye(blocks.shape[1])
-            inverses.append(np.linalg.inv(blocks))
+            inverses.append(np.asarray(np.linalg.inv(blocks), dtype=float))
 
         def multiply(vector: Floats) -> Floats:
             prior = np.concatenate([(part.precision @ part.of(vector)).ravel() for part in self._parts])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ptagp.analysis.draws import checked_run, flat, warn_if_unmixed
 from ptagp.analysis.epoch_average import with_errors
 from ptagp.analysis.estimates import Curve, Residuals, TimingOffsets
-from ptagp.analysis.signals import Signal
+from ptagp.analysis.signals import Signal, batches
 from ptagp.analysis.timing_fit import TimingFit
 from ptagp.analysis.weights import WeightPosterior
 from ptagp.arrays import Floats
@@ -24,7 +24,6 @@ from ptagp.model.selection import LAST_MJD
 from ptagp.sampling.run import Run
 
 _MOST_DRAWS = 1_000_000
-_DRAWS_AT_ONCE = 64
 _BEYOND_THE_DATA = 0.02  # of their span
 
 
@@ -163,8 +162,7 @@ class Reconstruction:
         """Return the offsets of the timing parameters, marginalised over all the noise and signals."""
         index = self._index(pulsar)
         fit, count = self._timing_fit(index), len(self._points)
-        batches = (slice(start, start + _DRAWS_AT_ONCE) for start in range(0, count, _DRAWS_AT_ONCE))
-        offsets = np.hstack([self._fitted(index, batch)[0] for batch in batches]) @ fit.to_offsets.T
+        offsets = np.hstack([self._fitted(index, batch)[0] for batch in batches(count)]) @ fit.to_offsets.T
         data = self._model.pulsars[index]
         given = data.design_names or tuple(f"column_{k}" for k in range(data.design.shape[1]))
         added = (f"quadratic_dm_{k}" for k in range(offsets.shape[2] - len(given)))
@@ -192,7 +190,9 @@ class Reconstruction:
         left = part.residuals - sum(means.values())
         if part.delays:
             left -= sum(self._model.core.delay(x, index) for x in self._points) / len(self._points)
-        left = self._post_fit(index, left) + sum(m for signal, m in means.items() if signal not in removed)
+        fit = self._timing_fit(index)
+        left -= fit.basis @ fit.solve(self._centre, left[:, None])[:, 0]
+        left += sum(mean for signal, mean in means.items() if signal not in removed)
         return with_errors(part, self._medians, left, average=checks.boolean("average", average))
 
     def whitened(self, *, pulsar: str | None = None, draw: int = 0) -> Floats:
@@ -207,11 +207,6 @@ class Reconstruction:
         weights, left = self._fitted(index, slice(draw, draw + 1))
         noise = left[1, 0] - self._timing_fit(index).basis @ weights[1, 0]
         return self._model.core.whiten(self._points[draw], index, noise[:, None])[:, 0]
-
-    def _post_fit(self, index: int, values: Floats) -> Floats:
-        """Return (toas,) values less the timing model's best fit to them, under the median white noise."""
-        fit = self._timing_fit(index)
-        return values - fit.basis @ fit.solve(self._centre, values[:, None])[:, 0]
 
     def _fitted(self, index: int, draws: slice) -> tuple[Floats, Floats]:
         """Return the (2, draws, rank) timing weights, and the (2, draws, toas) residuals that they fit."""

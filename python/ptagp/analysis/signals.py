@@ -1,12 +1,19 @@
 """One process in one pulsar, with the posterior of its weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ptagp.arrays import Floats
 from ptagp.errors import InputError
 from ptagp.model.layout import FourierBasis, MatrixBasis, ProcessLayout, PulsarLayout
+
+_DRAWS_AT_ONCE = 64
+
+
+def batches(draws: int) -> list[slice]:
+    """Split the draws, so that their values at every TOA need not be held at once."""
+    return [slice(start, start + _DRAWS_AT_ONCE) for start in range(0, draws, _DRAWS_AT_ONCE)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,15 @@ class Signal:
         """Return the (toas,) posterior mean of `at_toas`."""
         if self.free_index is None:
             return self._matrix() @ self.weights[0].mean(axis=0)
-        return self.at_toas()[0].mean(axis=0)
+        total = sum(self.at_toas(batch)[0].sum(axis=0) for batch in batches(len(self.free_index)))
+        return np.asarray(total) / len(self.free_index)
+
+    def detrended_mean(self) -> Floats:
+        """Return `mean_at_toas` less its `trend`, if it has one; there a free index is at its median."""
+        index = None if self.free_index is None else np.median(self.free_index, keepdims=True)
+        mean = replace(self, weights=self.weights.mean(axis=1, keepdims=True), free_index=index)
+        trend = mean.trend(self.part.pulsar.toas, None)[0, 0] if isinstance(self.basis, FourierBasis) else 0.0
+        return self.mean_at_toas() - trend
 
     def at(self, times: Floats) -> Floats:
         """Return the process in its `unit`, at the reference radio frequency."""

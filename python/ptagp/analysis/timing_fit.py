@@ -50,7 +50,11 @@ class TimingFit:
             return np.zeros((0, residuals.shape[1]))
         if self._factorised is None or self._factorised[0] != key:
             whitened = core.whiten(x, self._pulsar, self.basis)
-            self._factorised = key, whitened, np.linalg.cholesky(whitened.T @ whitened)
+            self._factorised = (
+                key,
+                whitened,
+                np.asarray(np.linalg.cholesky(whitened.T @ whitened), dtype=float),
+            )
         _, whitened, factor = self._factorised
         half = solve_triangular(factor, whitened.T @ core.whiten(x, self._pulsar, residuals), lower=True)
         return solve_triangular(factor, half if normals is None else half + normals, lower=True, trans="T")

@@ -61,9 +61,8 @@ class WeightPosterior:
         information = np.zeros((len(pulsars), len(deviations), len(deviations)))
         data = np.zeros((len(pulsars), len(deviations)))
         for index, (pulsar, columns) in enumerate(zip(pulsars, self._columns, strict=True)):
-            information[index][np.ix_(columns.slots, columns.slots)], data[index, columns.slots] = (
-                pulsar.reduced()
-            )
+            slots = columns.slots
+            information[index, slots[:, None], slots], data[index, slots] = pulsar.reduced()
         information *= np.outer(deviations, deviations)
         return deviations * self._joint.draw(information, deviations * data, rng)
 
@@ -97,13 +96,13 @@ class _Conditional:
         self._root = np.sqrt(self._total)
         self._factor = np.linalg.cholesky(np.eye(len(data)) + matrix * np.outer(self._root, self._root))
         both = np.column_stack([matrix[:, columns.correlated], data])
-        solved = self._solve(self._root[:, None] * both, "N")
+        solved = self._solve(self._root[:, None] * both, transposed=False)
         self._cross, self._solved = solved[:, :-1], solved[:, -1]
 
     def reduced(self) -> tuple[Floats, Floats]:
         """Return A and b over the correlated columns, with the uncorrelated processes integrated out."""
         kept = self._columns.correlated
-        matrix = self._matrix[np.ix_(kept, kept)] - self._cross.T @ self._cross
+        matrix = self._matrix[kept[:, None], kept] - self._cross.T @ self._cross
         return matrix, self._data[kept] - self._cross.T @ self._solved
 
     def draw(self, correlated: Floats, rng: np.random.Generator) -> list[Floats]:
@@ -111,7 +110,7 @@ class _Conditional:
         columns = self._columns
         left = self._solved[:, None] - self._cross @ correlated[:, columns.slots].T
         left[:, 1] += rng.standard_normal(len(left))
-        excess = self._root * self._solve(left, "T").T
+        excess = self._root * self._solve(left, transposed=True).T
         # The data see only the sum on a shared column. Each process takes a draw from its prior, and then
         # its variance's share of what those draws leave of the sum.
         weights = []
@@ -130,9 +129,8 @@ class _Conditional:
                 weight += values / total[own] * excess[:, own]
         return weights
 
-    def _solve(self, columns: Floats, transpose: str) -> Floats:
-        from scipy.linalg import solve_triangular
+    def _solve(self, columns: Floats, *, transposed: bool) -> Floats:
+        """Return L⁻¹ or L⁻ᵀ times the columns. For so small a system, `solve_triangular` is mostly checks."""
+        from scipy.linalg.blas import dtrsm
 
-        if not columns.size:
-            return columns
-        return solve_triangular(self._factor, columns, trans=transpose, lower=True, check_finite=False)
+        return dtrsm(1.0, self._factor.T, columns, trans_a=not transposed) if columns.size else columns

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ptagp.analysis.report.write import report
 from ptagp.cli.display import print_table, say, tell
 from ptagp.cli.sample import print_verdict, sample_on_display
 from ptagp.data.files import write_pulsar
@@ -52,12 +53,12 @@ gamma = [0.0, 7.0]
 
 
 def demo(*, out: Path | None = None, seed: int = 1) -> None:
-    """Simulate a small array with a gravitational-wave background, and recover it.
+    """Simulate a small array with a gravitational-wave background, recover it, and write a report.
 
     Parameters
     ----------
     out
-        A new or empty folder for the data, the model file and the run (default: ptagp-demo).
+        A new or empty folder for the data, the model file, the run and the report (default: ptagp-demo).
     seed
         Fixes the pulsars, their residuals and the draws.
     """
@@ -69,7 +70,10 @@ def demo(*, out: Path | None = None, seed: int = 1) -> None:
     run = sample_on_display(model, out=folder, seed=seed)
     _print_comparison(run, injected)
     print_verdict(run)
+    tell("Drawing the report.")
+    page = report(run, seed=seed)
     say(f"Pulsars, model.toml and the run written to {folder} in {duration(time.monotonic() - start)}.")
+    say(f"Open {page} in a browser.")
 
 
 def _new_folder(out: Path | None) -> Path:

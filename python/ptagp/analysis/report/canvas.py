@@ -28,6 +28,7 @@ WIDTH = 9.6  # inches
 _CSS_DPI, _PAGE_DPI, _PRINT_DPI = 100, 130, 300
 _STYLE = {
     "text.parse_math": False,  # so that a name with `$` in it stays text
+    "text.hinting": "no_hinting",
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
@@ -84,11 +85,52 @@ def frame(
     return figure, axes
 
 
+class Frames:
+    """Frames that are drawn on again for each pulsar, since making axes costs more than filling them."""
+
+    def __init__(self) -> None:
+        self._made: dict[object, tuple[Figure, Any]] = {}
+
+    def blank(
+        self, rows: int, widths: tuple[float, ...], *, height: float, gaps: tuple[float, float]
+    ) -> tuple[Figure, Any]:
+        """Like `frame`. It wipes the last figure of this shape, whose labels and limits must be set anew."""
+        if (key := (rows, widths, height, gaps)) not in self._made:
+            self._made[key] = frame(rows, widths, height=height, gaps=gaps)
+        figure, axes = self._made[key]
+        for each in axes.flat:
+            for artist in [*each.lines, *each.collections, *each.patches, *each.texts, each.get_legend()]:
+                if artist is not None:
+                    artist.remove()
+            each.relim()
+            each.set_autoscale_on(True)
+            # Labels in fixed places need no measuring, and line up from row to row.
+            width = each.get_position().width * WIDTH
+            each.xaxis.set_label_coords(0.5, -0.24 / height)
+            each.yaxis.set_label_coords(-0.47 / width, 0.5)
+        return figure, axes
+
+
 def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
     """Add a legend. Labels are set afterwards, since matplotlib may drop one that starts with `_`."""
     box = axes.legend([artist for artist, _ in entries], ["label"] * len(entries), **options)
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set_text(shortened(label))
+
+
+def legend_above(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Add a legend in one row beside the title, where it can hide no data."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
+    legend(
+        axes,
+        entries,
+        ncols=len(entries),
+        borderaxespad=0,
+        borderpad=0.2,
+        handlelength=1.2,
+        columnspacing=1,
+        **place,
+    )
 
 
 def shortened(name: str, most: int = 40) -> str:

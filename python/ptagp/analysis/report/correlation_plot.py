@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ptagp.analysis.optimal import OptimalStatistic
-from ptagp.analysis.report.canvas import BLUE, DARK, GREY, frame, legend, shortened
+from ptagp.analysis.report.canvas import BLUE, DARK, GREY, frame, legend_above, shortened
 from ptagp.model.correlations import hellings_downs
 
 
@@ -33,16 +33,12 @@ def correlation_figure(statistic: OptimalStatistic) -> tuple[Figure, str]:
         xlabel="Angle between pulsars (degrees)",
         ylabel="Correlation",
     )
-    axes.set_title(f"{shortened(statistic.process)}: optimal-statistic S/N {statistic.snr:.1f}")
+    axes.set_title(f"{shortened(statistic.process, 20)}: S/N {statistic.snr:.1f}")
     pairs = int(bins.pairs.sum())
-    legend(
-        axes,
-        [(points, f"{pairs:,} pair{'s' * (pairs > 1)}, binned"), (line, "Hellings–Downs")],
-        loc="upper center",
-    )
+    legend_above(axes, [(points, f"{pairs:,} pair{'s' * (pairs > 1)}, binned"), (line, "Hellings–Downs")])
     quantity = "a factor on the spectrum" if statistic.relative else "A²"
     caption = (
-        "Correlations between pairs of pulsars at the posterior medians, over the common process's own power. "
+        "The pairs' correlations at the posterior medians, divided by the common process's own power. "
         "The curve is not fitted. Errors are 1 σ and include the covariance between pairs, so bins are not "
         f"independent. Over {len(statistic.by_draw.snrs):,} posterior draws the optimal statistic gives "
         f"{quantity} = {statistic.amplitude_squared:.2e} ± {statistic.sigma:.1e} and a mean S/N of "

@@ -15,6 +15,7 @@ from ptagp.sampling.run import Run
 # A Gaussian does once the edge is within 1.7 σ of its peak; a flat posterior has 9% there.
 _STRIP, _LEANING = 0.1, 0.04
 _PILED = 0.2  # at one edge: no longer flat, even if it reaches the other
+_TAIL = 0.005  # of an amplitude's draws, in the lowest tenth of the prior, when its peak is well above
 _AMPLITUDE = re.compile(r".*_log10_(A|Amp|rho|rho_\d+|t2equad|tnequad|ecorr)")
 _SHAPE = re.compile(r"(.*)_(gamma|delta|kappa|beta|lf0|log10_fb|idx|t0|log10_tau|phase)")
 
@@ -23,6 +24,7 @@ class Edge(Enum):
     LOWER = "at the lower edge"
     UPPER = "at the upper edge"
     LIMIT = "upper limit only"
+    TAIL = "tail to the lower edge"
     FREE = "unconstrained"
 
     @property
@@ -49,11 +51,13 @@ def edge_of(name: str, values: Floats, prior: Prior) -> Edge | None:
     if isinstance(prior, Normal) or (name.endswith("_phase") and prior.high - prior.low > 1.99 * math.pi):
         return None
     strip = _STRIP * np.ptp(np.quantile(values, [0.05, 0.95]))
-    lower, upper = np.mean(values <= prior.low + strip), np.mean(values >= prior.high - strip)
+    lower, upper = (float(np.mean(gap <= strip)) for gap in (values - prior.low, prior.high - values))
     if min(lower, upper) >= _LEANING and max(lower, upper) < _PILED:
         return Edge.FREE
     if upper >= max(_LEANING, lower):
         return Edge.UPPER
     if lower >= _LEANING:
         return Edge.LIMIT if _AMPLITUDE.fullmatch(name) else Edge.LOWER
-    return None
+    place = (values - prior.low) / (prior.high - prior.low)
+    thin_tail = np.quantile(place, _TAIL) < 0.1 and np.median(place) > 0.3
+    return Edge.TAIL if thin_tail and _AMPLITUDE.fullmatch(name) else None

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter
 
 from ptagp.analysis.report.canvas import BLUE, COLOURS, DARK, GREY, WIDTH, frame, shortened
+from ptagp.analysis.report.smoothing import bounds, smoothed
 from ptagp.arrays import Floats
 from ptagp.sampling.run import Run
 
 CORNER = (
-    "Marginal posteriors. Contours hold 68% and 95% of the lightly smoothed draws. In each histogram the dashed "
-    "lines are the 5%, 50% and 95% quantiles, and the grey line is the prior."
+    "Marginal posteriors. Contours hold 68% and 95% of the lightly smoothed draws. In each histogram the "
+    "dashed lines are the 5%, 50% and 95% quantiles, and the grey line is the prior."
 )
 TRACE = (
     "Each chain after warm-up, thinned, and its histogram. Chains that have mixed overlap and show no drift."
@@ -30,7 +30,7 @@ def corner(run: Run, labels: Mapping[str, str]) -> Figure:
     side = min(2.3, (WIDTH - 0.9) / count - 0.1)
     width = 0.9 + count * (side + 0.1) - 0.1
     figure, axes = frame(count, [1] * count, height=side, width=width, gaps=(0.1, 0.1))
-    edges = [_bin_edges(run[name]) for name in names]
+    edges = [_bin_edges(run, name, _BINS, 0.001) for name in names]
     for (row, column), panel in np.ndenumerate(axes):
         if column > row:
             panel.remove()
@@ -42,7 +42,9 @@ def corner(run: Run, labels: Mapping[str, str]) -> Figure:
             _contours(panel, x, run[names[row]].ravel(), edges[column], edges[row])
         panel.set_xlim(edges[column][[0, -1]])
         panel.locator_params(axis="x", nbins=3, prune="both", min_n_ticks=2)
-        panel.tick_params(labelbottom=row == count - 1, labelleft=column == 0)
+        panel.tick_params(
+            labelsize=8 if count < 5 else 7, labelbottom=row == count - 1, labelleft=column == 0
+        )
         size = 9 if count < 5 else 7.5
         if row == count - 1:
             panel.set_xlabel(shortened(labels[names[column]], round(15 * side)), fontsize=size)
@@ -58,12 +60,17 @@ def trace(run: Run, labels: Mapping[str, str]) -> Figure:
     length = run.draws.shape[1]
     shown = np.arange(0, length, -(-length // _MOST_TRACED))
     for (name, label), (path, side) in zip(labels.items(), axes, strict=True):
-        edges = _bin_edges(run[name], 20, tail=0.0)
+        edges = _bin_edges(run, name, 16, 0.0)
         for place, chain in enumerate(run[name]):
             colour = COLOURS[place % len(COLOURS)]
             path.plot(shown, chain[shown], color=colour, linewidth=0.5, alpha=0.7)
             side.stairs(
-                np.histogram(chain, edges)[0], edges, orientation="horizontal", color=colour, linewidth=0.8
+                np.histogram(chain, edges)[0],
+                edges,
+                baseline=None,
+                orientation="horizontal",
+                color=colour,
+                linewidth=0.8,
             )
         path.set(title=shortened(label, 60), xlim=(0, length - 1))
         path.set_title(
@@ -71,18 +78,17 @@ def trace(run: Run, labels: Mapping[str, str]) -> Figure:
         )
         path.locator_params(axis="y", nbins=3)
         path.tick_params(labelbottom=path is axes[-1, 0])
-        side.set(xticks=[], yticks=[], ylim=path.get_ylim())
+        side.set(xticks=[], yticks=[], ylim=path.get_ylim(), xlim=(0, None))
     axes[-1, 0].set_xlabel("Draw")
     return figure
 
 
-def _bin_edges(values: Floats, bins: int = _BINS, tail: float = 0.001) -> Floats:
-    low, high = np.quantile(values, [tail, 1 - tail])
-    return (
-        np.histogram_bin_edges([low, high], bins)
-        if high - low > 1e-12 * abs(low)
-        else low + np.linspace(-0.5, 0.5, bins + 1)
-    )
+def _bin_edges(run: Run, name: str, bins: int, tail: float) -> Floats:
+    """Return bins over all but a `tail` of the draws at each end, and a little beyond if the prior allows."""
+    low, high = np.quantile(run[name], [tail, 1 - tail])
+    margin = 0.06 * (high - low) if high - low > 1e-12 * abs(low) else 0.5
+    least, most = bounds(run.priors[name])
+    return np.linspace(max(low - margin, least), min(high + margin, most), bins + 1)
 
 
 def _marginal(panel: Axes, values: Floats, edges: Floats, prior: Floats) -> None:
@@ -96,8 +102,7 @@ def _marginal(panel: Axes, values: Floats, edges: Floats, prior: Floats) -> None
 
 
 def _contours(panel: Axes, x: Floats, y: Floats, x_edges: Floats, y_edges: Floats) -> None:
-    # Reflection at the ends keeps a posterior that a prior cuts off from seeming to fall there.
-    density = gaussian_filter(np.histogram2d(x, y, (x_edges, y_edges))[0], 1.1, mode="reflect")
+    density = smoothed([x, y], [x_edges, y_edges])
     ordered = np.sort(density, axis=None)[::-1]
     places = np.searchsorted(np.cumsum(ordered), np.multiply(_LEVELS, ordered.sum()))
     levels = [*ordered[places], 2 * ordered[0]]

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from ptagp.analysis.epoch_average import with_errors
 from ptagp.analysis.estimates import Curve, Residuals
 from ptagp.analysis.reconstruction import Reconstruction
-from ptagp.analysis.report.canvas import BLUE, COLOURS, DARK, frame, legend, shortened
+from ptagp.analysis.report.canvas import BLUE, COLOURS, DARK, Frames, frame, legend_above, shortened
 from ptagp.analysis.report.residual_plot import draw_points
-from ptagp.analysis.report.spectrum_plots import draw_coefficients, draw_spectrum
+from ptagp.analysis.report.spectrum_plots import draw_coefficients, draw_spectrum, show_top_decades
 from ptagp.analysis.signals import Signal
 from ptagp.arrays import Floats
 from ptagp.data.checks import DAY
@@ -20,17 +20,17 @@ from ptagp.model.chromatic import DELAY_PER_DM
 from ptagp.model.layout import FourierBasis
 
 PROCESSES = (
-    "Left: the posterior mean and 90% band of each process, or of the sum of those with the same dependence on "
-    "radio frequency, less the quadratic that the timing model absorbs. Points are that mean plus the remaining "
-    "residuals, averaged in time. Right: the median and 90% band of each spectrum. Violins are the rms of the first "
-    "process's reconstructed coefficients, which follow its spectrum wherever the data say little."
+    "Left: the posterior mean and 90% band of each process, or of the sum of those with the same dependence "
+    "on radio frequency, less the quadratic that the timing model absorbs. Points are that mean plus the "
+    "remaining residuals, averaged in time. Right: each median spectrum. The first has its 90% band, and "
+    "violins of the rms of its reconstructed coefficients, which follow it wherever the data say little."
 )
 COMMON = "The posterior mean and 90% band, less the quadratic that the timing model absorbs"
 
 MOST_PANELS = 6
 _MOST_POINTS = 120
 _MOST_PULSARS = 3
-_DECADES_SHOWN = 5
+_MOST_LABELS = 7
 
 
 def alike(signals: Sequence[Signal]) -> list[list[Signal]]:
@@ -44,10 +44,10 @@ def alike(signals: Sequence[Signal]) -> list[list[Signal]]:
 
 
 def process_figure(
-    result: Reconstruction, groups: Sequence[list[Signal]], left: Residuals, *, height: float
+    frames: Frames, result: Reconstruction, groups: Sequence[list[Signal]], left: Residuals, *, height: float
 ) -> Figure:
     """Return a row for each group of one pulsar's processes, given what is `left` at its TOAs."""
-    figure, axes = frame(len(groups), [2.5, 1], height=height, gaps=(0.7, 0.68))
+    figure, axes = frames.blank(len(groups), (2.5, 1), height=height, gaps=(0.7, 0.68))
     for signals, (series, spectra) in zip(groups, axes, strict=True):
         first, names = signals[0], [signal.process.name for signal in signals]
         pulsar, times = first.part.pulsar.name, _times(signals)
@@ -59,25 +59,27 @@ def process_figure(
         values = factor * (values + np.interp(at, times, curve.mean))
         draw_points(series, at, values, factor * errors, "#444444")
         reach = factor * np.median(errors)
-        extent = np.r_[factor * np.ravel(curve.band()), np.quantile(values, [0.03, 0.97]) + [-reach, reach]]
+        extent = np.r_[
+            factor * np.ravel(curve.band()),
+            np.quantile(values - reach, 0.03),
+            np.quantile(values + reach, 0.97),
+        ]
 
         for place, signal in enumerate(signals):
             colour = COLOURS[place % len(COLOURS)]
-            draw_spectrum(spectra, signal, colour)
+            draw_spectrum(spectra, signal, colour, band=place == 0)
             if several:
                 mean = factor * result.process(names[place], pulsar=pulsar, times=times, detrend=True).mean
                 entries.append((series.plot(times / DAY, mean, color=colour, linewidth=1)[0], names[place]))
                 extent = np.r_[extent, mean]
         draw_coefficients(spectra, [first], BLUE)
-        bottom, top = spectra.get_ylim()
-        spectra.set_ylim(max(bottom, top - _DECADES_SHOWN), top)
+        show_top_decades(spectra)
         spectra.locator_params(nbins=4)
         margin = 0.08 * np.ptp(extent)
         title = shortened(pulsar) if several else f"{shortened(pulsar)}: {shortened(names[0])}"
         series.set(title=title, ylabel=label, ylim=(extent.min() - margin, extent.max() + margin))
         if several:
-            options = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1.2, "columnspacing": 1}
-            legend(series, entries[:7], loc="lower right", bbox_to_anchor=(1, 1), ncols=7, **options)
+            legend_above(series, entries[:_MOST_LABELS])
     return figure
 
 
@@ -151,7 +153,7 @@ def _averaged(result: Reconstruction, signal: Signal, left: Residuals) -> tuple[
         epochs.times, np.linspace(epochs.times[0], epochs.times[-1], _MOST_POINTS, endpoint=False)
     )
     weight = (response.values / epochs.errors) ** 2
-    total = np.bincount(place, weight)
+    total = np.bincount(place, weight).astype(float)
     used = total > 0
     times = np.bincount(place, weight * epochs.times)[used] / total[used]
     values = np.bincount(place, response.values * epochs.values / epochs.errors**2)[used] / total[used]

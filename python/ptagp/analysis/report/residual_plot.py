@@ -7,24 +7,25 @@ from matplotlib.lines import Line2D
 from scipy import stats
 
 from ptagp.analysis.estimates import Residuals
-from ptagp.analysis.report.canvas import COLOURS, DARK, GREY, frame, legend, shortened
+from ptagp.analysis.report.canvas import COLOURS, DARK, GREY, Frames, legend, shortened
 from ptagp.arrays import Floats
 from ptagp.data.checks import DAY
 
 RESIDUALS = (
-    "Top: residuals after a timing fit with white noise alone, averaged by epoch; errors include EFAC, EQUAD and "
-    "ECORR. Bottom: every TOA after one posterior draw of the timing model and all signals is subtracted and the "
-    "white noise is divided out. If the model is right these follow the unit Gaussian, drawn in black."
+    "Top: residuals averaged by epoch, with the timing model and any delays fitted under the full noise "
+    "model. Errors include EFAC, EQUAD and ECORR. Bottom: every TOA, after one posterior draw of the timing "
+    "model and all signals is subtracted and the white noise is divided out. If the model is right, these "
+    "follow the unit Gaussian that is drawn in black."
 )
 
 _MOST_VECTOR_POINTS = 5000
 
 
 def residual_figure(
-    pulsar: str, before: Residuals, after: Residuals, whitened: Floats, *, height: float
+    frames: Frames, pulsar: str, before: Residuals, after: Residuals, whitened: Floats, *, height: float
 ) -> Figure:
     """Return the figure, given epoch averages `before` and the TOAs, `after`, that `whitened` belongs to."""
-    figure, ((top, key), (bottom, side)) = frame(2, [5, 1], height=height, gaps=(0.08, 0.3))
+    figure, ((top, key), (bottom, side)) = frames.blank(2, (5, 1), height=height, gaps=(0.08, 0.3))
     names, counts = np.unique(after.groups, return_counts=True)
     shown = names[np.argsort(-counts, kind="stable")[: min(len(COLOURS), int(height / 0.17) - 1)]]
     sets = [(str(name) or "all TOAs", [name], colour) for name, colour in zip(shown, COLOURS, strict=False)]
@@ -56,7 +57,9 @@ def residual_figure(
     side.stairs(density, edges, orientation="horizontal", fill=True, color=GREY, alpha=0.6)
     fine = np.linspace(-4, 4, 100)
     side.plot(stats.norm.pdf(fine), fine, color=DARK, linewidth=1)
-    side.set(xticks=[], yticks=[], ylim=(-limit, limit), xlim=(0, 1.1 * max(0.4, density.max())))
+    side.xaxis.set_visible(False)
+    side.yaxis.set_visible(False)
+    side.set(ylim=(-limit, limit), xlim=(0, 1.1 * max(0.4, density.max())))
     return figure
 
 

@@ -10,7 +10,7 @@ from ptagp.analysis.epoch_average import with_errors
 from ptagp.analysis.optimal import optimal_statistic
 from ptagp.analysis.reconstruction import Reconstruction, reconstruct
 from ptagp.analysis.report import posterior_plots, process_plots, spectrum_plots, tables, verdict
-from ptagp.analysis.report.canvas import Gallery
+from ptagp.analysis.report.canvas import Frames, Gallery
 from ptagp.analysis.report.correlation_plot import correlation_figure
 from ptagp.analysis.report.edges import leaning
 from ptagp.analysis.report.normality import Normality
@@ -19,7 +19,6 @@ from ptagp.analysis.report.residual_plot import RESIDUALS, residual_figure
 from ptagp.data.checks import DAY
 from ptagp.errors import InputError
 from ptagp.model.checks import listed
-from ptagp.model.layout import FourierBasis
 from ptagp.model.model import Model
 from ptagp.sampling.run import Run
 
@@ -43,6 +42,7 @@ class Contents:
         self._common, self._own = tables.by_pulsar(run)
         self._checks: dict[str, Normality] = {}
         self._result: Reconstruction | None = None
+        self._frames = Frames()
         self.left_out: list[str] = []
 
     def sections(self) -> list[Section]:
@@ -162,21 +162,20 @@ class Contents:
             return
         part = self._run.model.layout.pulsars[index]
         name = part.pulsar.name
-        before = with_errors(part, result._medians, result._post_fit(index, part.residuals), average=True)
+        signals = result._signals[index]
         left, whitened = result.residuals(pulsar=name), result.whitened(pulsar=name)
+        with_processes = left.values + sum(signal.detrended_mean() for signal in signals)
+        before = with_errors(part, result._medians, with_processes, average=True)
         check = self._checks[name] = Normality.of(name, whitened)
         yield Text(str(check), "caution" if check.fails(len(self._own)) else "")
-        figure = residual_figure(name, before, left, whitened, height=height)
+        figure = residual_figure(self._frames, name, before, left, whitened, height=height)
         yield self._gallery.add(figure, f"residuals_{name}", RESIDUALS * explained)
 
-        signals = result._signals[index]
         if groups := process_plots.alike(signals)[: process_plots.MOST_PANELS]:
-            figure = process_plots.process_figure(result, groups, left, height=height + 0.2)
+            figure = process_plots.process_figure(self._frames, result, groups, left, height=height + 0.2)
             yield self._gallery.add(figure, f"processes_{name}", process_plots.PROCESSES * explained)
         if unseen := [s.process.name for s in signals if not any(s in group for group in groups)]:
-            plain = all(isinstance(signal.basis, FourierBasis) for signal in signals)
-            cause = "to keep the figure short" if plain else "which shows only a few Fourier processes"
-            yield Text(f"{listed(unseen)}: subtracted, but left out of the figure, {cause}.")
+            yield Text(f"Subtracted, but not drawn: {listed(unseen)}.")
 
     def _overview(self, sections: Sequence[Section]) -> Table:
         run, rows, short = self._run, [], set(self._run.unconverged)

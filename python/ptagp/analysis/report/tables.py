@@ -52,7 +52,9 @@ def parameter_table(
 def limit_table(run: Run, names: Sequence[str], edges: Mapping[str, Edge]) -> list[Block]:
     """Return the limits on those of the amplitudes that are not detected, or have the prior of a limit."""
     wanted = {
-        name for name in names if edges.get(name) is Edge.LIMIT or isinstance(run.priors[name], LinearExp)
+        name
+        for name in names
+        if edges.get(name) in (Edge.LIMIT, Edge.TAIL) or isinstance(run.priors[name], LinearExp)
     }
     if not any(key in name for name in wanted for key in ("_log10_A", "_log10_rho")):
         return []

@@ -23,7 +23,7 @@ def convergence(run: Run) -> list[Block]:
     """Say whether the run converged, and how it ended."""
     chains, length, count = run.draws.shape
     target, advice = run._record.target, "Continue it with ptagp sample --resume."
-    goal = f"a bulk ESS of {target.ess:,.0f} and an R-hat below {target.rhat:g}"
+    goal = f"a bulk ESS of at least {target.ess:,.0f} and an R-hat below {target.rhat:g}"
     if length < FEWEST_DRAWS:
         found = f"only {length} draws a chain" if length else "no draws after warm-up"
         blocks: list[Block] = [
@@ -52,17 +52,16 @@ def prior_edges(edges: Mapping[str, Edge]) -> list[Block]:
         words = f"{listed(cut, _MOST_NAMED)}. A wider prior may change the result."
         blocks: list[Block] = [Text(words, "caution", "Leaning on a prior's edge:")]
     elif edges:
-        blocks = [
-            Text("Only those below reach one.", "good", "No measured parameter leans on a prior's edge.")
-        ]
+        blocks = [Text("Only these poorly measured ones reach an edge:", "good", "No prior cuts off a peak.")]
     else:
         blocks = [Text("", "good", "No parameter leans on a prior's edge.")]
     for kind, lead, meaning in (
         (Edge.LIMIT, "Upper limits only", "These amplitudes reach down to the prior's lower edge"),
+        (Edge.TAIL, "Weak detections", "These amplitudes have a thin tail down to the prior's lower edge"),
         (Edge.FREE, "Unconstrained", "These fill their prior, or shape something that is not detected"),
     ):
         if names := [name for name, edge in edges.items() if edge is kind]:
-            words = f"{meaning}, so their medians depend on the prior: {listed(names, _MOST_NAMED // 2)}."
+            words = f"{meaning}, so their intervals depend on the prior: {listed(names, _MOST_NAMED // 2)}."
             blocks.append(Text(words, lead=f"{lead} ({len(names):,})."))
     return blocks
 

@@ -75,6 +75,8 @@ def report(
         file.write(content)
     for remark in contents.left_out:
         warnings.warn(f"the report leaves out {remark}", stacklevel=2)
+    if run.draws.size and not run.converged:
+        warnings.warn(f"the run has not converged, so the report and {NOISE} are provisional", stacklevel=2)
     return folder / PAGE
 
 
@@ -85,7 +87,8 @@ def _model(run: Run, *, required: bool) -> tuple[Model | None, list[str]]:
         if required:
             raise
         needing = "residuals, reconstructed processes, spectra against frequency and any Hellings–Downs plot"
-        return None, [f"{needing}, because {error} (on the command line, --data)."]
+        hint = " (on the command line, --data)" if "`data`" in str(error) else ""
+        return None, [f"{needing}, because {error}{hint}."]
 
 
 def _write_noise(path: Path, values: dict[str, float]) -> None:
