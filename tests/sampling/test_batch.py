@@ -11,10 +11,10 @@ import pytest
 
 import ptagp
 from ptagp.cli import main
+from ptagp.model.by_pulsar import single_pulsar_models
 from ptagp.model.record import describe
 from ptagp.sampling import gather, jobs
 from ptagp.sampling.batch import _folder_name, _named
-from ptagp.sampling.by_pulsar import single_pulsar_models
 from ptagp.sampling.calibration import plot_calibration, uniformity
 from ptagp.sampling.files import FolderBusyError, locked
 from small_runs import contents, started, wait_until, write_model

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import linalg
 
 from ptagp.arrays import Floats
-from ptagp.data.pulsar import Pulsar
 from ptagp.errors import InputError
 from ptagp.exact import components
 from ptagp.exact.components import Point, WhiteCovariance
@@ -18,11 +17,7 @@ from ptagp.exact.kernels import bessel_covariance, powerlaw_covariance
 from ptagp.exact.marginal import check_choice
 from ptagp.exact.memory import require_memory
 from ptagp.exact.timing import TimingSpace
-from ptagp.model.chromatic import TEMPONEST_DM_VARIANCE
 from ptagp.model.layout import FourierBasis, Layout
-from ptagp.model.parameters import joined
-from ptagp.model.recipe import applying
-from ptagp.model.resolve_white import groups_of
 
 if TYPE_CHECKING:
     from ptagp.model.model import Model
@@ -66,21 +61,10 @@ def _stationary(times: Floats, covariance: Callable[[Floats], Floats]) -> Floats
     return matrix[np.ix_(place, place)]
 
 
-def _normalisation(model: "Model", pulsar: Pulsar, name: str) -> float:
-    """Return the factor that the convention of a process's amplitude puts on its spectrum."""
-    for process in applying(model._recipe.processes, pulsar.name):
-        if process.convention == "temponest":
-            groups = groups_of(pulsar, process.by, process.toas)
-            if any(joined(process.name, group) == name for group, _ in groups):
-                return TEMPONEST_DM_VARIANCE
-    return 1.0
-
-
 def _kernel_matrix(
-    model: "Model", members: Sequence[int], processes: Collection[int], point: Point, kernel: Kernel
+    layout: Layout, members: Sequence[int], processes: Collection[int], point: Point, kernel: Kernel
 ) -> Floats:
     """Return the sum over the processes of ``Γ_ab w_i w_j k(t_i - t_j)``, with w the chromatic weights."""
-    layout = model.layout
     sizes = [len(layout.pulsars[member].residuals) for member in members]
     require_memory(4 * sum(sizes) ** 2, f"A dense covariance of {sum(sizes):,} TOAs")
     times = np.concatenate([layout.pulsars[member].pulsar.toas for member in members])
@@ -96,8 +80,7 @@ def _kernel_matrix(
                 basis = pulsar.bases[term.basis]
                 assert isinstance(basis, FourierBasis)
                 factor = components.free_chromatic_factor(pulsar, term.basis, point)
-                unit = np.sqrt(_normalisation(model, pulsar.pulsar, process.name))
-                weights[owner == member] = unit * basis.weights * factor
+                weights[owner == member] = np.sqrt(process.spectrum.normalisation) * basis.weights * factor
         log10_A, gamma = (point[name] for name in process.spectrum.parameters)
         correlated = process.correlation is not None
         for covered in [weights != 0] if correlated else [(weights != 0) & (owner == m) for m in members]:
@@ -150,7 +133,7 @@ def process_covariance(
     layout, point = model.layout, components.resolve(model, values)
     members, chosen = range(len(layout.pulsars)), _named(layout, [process])
     if f_low is not None:
-        return _kernel_matrix(model, members, chosen, point, _kernel(kernel, f_low, f_high))
+        return _kernel_matrix(model.layout, members, chosen, point, _kernel(kernel, f_low, f_high))
     if f_high is not None or kernel != "powerlaw":
         raise InputError("a time-domain kernel needs f_low")
     root = np.vstack(signal_roots(_keeping(layout, chosen), members, point))
@@ -202,7 +185,7 @@ def time_domain_log_likelihood(
     for members in components.independent_sets(layout):
         pulsars = [layout.pulsars[member] for member in members]
         low_rank = np.vstack(signal_roots(others, members, point))
-        matrix = _kernel_matrix(model, members, chosen, point, covariance)
+        matrix = _kernel_matrix(model.layout, members, chosen, point, covariance)
         white = [WhiteCovariance.of(pulsar, point) for pulsar in pulsars]
         _check_rounding(np.diag(matrix) / np.concatenate([part.variances for part in white]))
         matrix += linalg.block_diag(*(part.dense() for part in white))

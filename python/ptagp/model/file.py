@@ -50,9 +50,9 @@ def load_model(path: StrPath) -> Model:
     path = user_path(path)
     if path.suffix.lower() in (".feather", ".par", ".tim"):
         raise InputError(f"{path}: is pulsar data, not a model file; `ptagp init` writes one for it")
-    text = read_text(path, comment="#")
+    file = ModelFile(path)
     with checks.located(path):
-        return _Reader(path.absolute().parent).model(_parse(text))
+        return Model(file.pulsars(file.entries), exclude=file.excluded, **file.settings())
 
 
 def _parse(text: str) -> Table:
@@ -149,39 +149,48 @@ def _flattened(table: Table) -> Iterator[tuple[str, Any]]:
             yield name, value
 
 
-class _Reader:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+class ModelFile:
+    """A parsed model file, whose pulsars and settings can be read apart from each other."""
 
-    def model(self, table: Table) -> Model:
-        _check_keys(table, _TOP_KEYS)
-        _require(table, "pulsars", "white")
+    def __init__(self, path: Path) -> None:
+        text = read_text(path, comment="#")
+        with checks.located(path):
+            self._table = _parse(text)
+            _check_keys(self._table, _TOP_KEYS)
+            _require(self._table, "pulsars", "white")
+            self.excluded = checks.texts("exclude", self._table.get("exclude", ()))
+        self.folder = path.absolute().parent
+        listed = self._table["pulsars"]
+        self.entries: list[Any] = listed if isinstance(listed, list) else [listed]
+
+    def settings(self) -> Table:
+        """Return the arguments of a `Recipe`."""
+        table = self._table
         with checks.located("parameters"):
             parameters = dict(_flattened(_table(table.get("parameters", {}))))
-        if str(table.get("ephemeris")).lower().endswith(".bsp"):
-            table = table | {"ephemeris": str(self._path(table["ephemeris"]))}
-        return Model(
-            self._pulsars(table["pulsars"]),
-            white=self._variants("white", table["white"], self._white),
-            processes=self._named("process", table, self._process),
-            ecorrs=self._named("ecorr", table, lambda name, t: self._make(Ecorr, t, name)),
-            delays=self._named("delay", table, self._delay),
-            parameters=parameters,
-            keep=self._cuts("keep", table),
-            drop=self._cuts("drop", table),
-            **{key: table[key] for key in _PLAIN_KEYS if key in table},
-        )
+        ephemeris = table.get("ephemeris")
+        return {
+            "white": self._variants("white", table["white"], self._white),
+            "processes": self._named("process", self._process),
+            "ecorrs": self._named("ecorr", lambda name, keys: self._make(Ecorr, keys, name)),
+            "delays": self._named("delay", self._delay),
+            "parameters": parameters,
+            "quadratic_dm": table.get("quadratic_dm", False),
+            "keep": self._cuts("keep"),
+            "drop": self._cuts("drop"),
+            "ephemeris": str(self._path(ephemeris)) if str(ephemeris).lower().endswith(".bsp") else ephemeris,
+            "clock": table.get("clock"),
+        }
 
-    def _pulsars(self, value: object) -> list[Any]:
-        """Return the files that are named, and then the par and tim files that are paired by hand."""
-        items = value if isinstance(value, list) else [value]
-        pairs = [item for item in items if isinstance(item, dict)]
+    def pulsars(self, entries: list[Any]) -> list[Any]:
+        """Return the files that the entries name, and then the par and tim files that are paired by hand."""
+        pairs = [entry for entry in entries if isinstance(entry, dict)]
         with checks.located("pulsars"):
             for pair in pairs:
                 _check_keys(pair, ("par", "tim"))
                 _require(pair, "par", "tim")
             paired = [{key: self._path(path) for key, path in pair.items()} for pair in pairs]
-        return [*self._paths("pulsars", [item for item in items if item not in pairs]), *paired]
+        return [*self._paths("pulsars", [entry for entry in entries if entry not in pairs]), *paired]
 
     def _paths(self, key: str, value: object) -> list[Path]:
         """Return the files that a path or a glob, or a list of them, names."""
@@ -197,10 +206,10 @@ class _Reader:
             raise InputError(f"expected the path of a file, got {checks.shown(value)}")
         return self.folder / user_path(_printable(value))
 
-    def _named(self, key: str, file: Table, make: Callable[[str, Table], Any]) -> list[Any]:
+    def _named(self, key: str, make: Callable[[str, Table], Any]) -> list[Any]:
         parts = []
         with checks.located(key):
-            tables = file.get(key, {})
+            tables = self._table.get(key, {})
             if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
                 raise InputError(f"each needs a table with a name, as in [{key}.NAME]")
         for name, table in tables.items():
@@ -267,8 +276,8 @@ class _Reader:
         kind = DELAYS[checks.choice("kind", table["kind"], list(DELAYS))]
         return self._make(kind, {key: value for key, value in table.items() if key != "kind"}, name)
 
-    def _cuts(self, key: str, file: Table) -> list[Selection]:
-        tables = file.get(key, [])
+    def _cuts(self, key: str) -> list[Selection]:
+        tables = self._table.get(key, [])
         with checks.located(key):
             return [
                 self._make(Selection, _table(t)) for t in (tables if isinstance(tables, list) else [tables])

@@ -33,7 +33,7 @@ class SpectrumLayout:
     - flat (one log10 amplitude for all modes, or none): ``10^(2 x)``, or 1
     - function (any): ``function(frequencies, *parameters)``
 
-    For a spectral density, `scale` holds the bin widths, times any change of normalisation.
+    For a spectral density, `scale` holds the bin widths, times `normalisation`.
     """
 
     kind: SpectrumKind
@@ -41,6 +41,7 @@ class SpectrumLayout:
     frequencies: Floats  # (modes,); NaN where the basis is not a Fourier one
     scale: Floats  # (modes,)
     function: Callable[..., Floats] | None = None
+    normalisation: float = 1.0  # the factor in `scale` that is due to the amplitude's convention
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,7 @@ class ProcessResolver:
     def _basis(
         self, process: Process, pulsar: Pulsar, mask: Bools, spans: Mapping[str, float], index: str | None
     ) -> tuple[Basis, Floats]:
-        """Return the basis, and the factor on each mode's variance."""
+        """Return the basis, and each mode's bin width or other factor on its variance."""
         setting = 0.0 if index is None else self.book[index]
         check_index(setting, pulsar)
         fixed, free = (0.0, index) if isinstance(setting, Prior) else (setting, None)
@@ -113,7 +113,6 @@ class ProcessResolver:
             weights *= solar_wind_delay(pulsar)
         if index is not None and np.ptp(chromatic_ratio(pulsar)[mask]) == 0:
             self.notes.append(f"{pulsar.name}: {process.name} is chromatic, but has one radio frequency")
-        unit = TEMPONEST_DM_VARIANCE if process.convention == "temponest" else 1.0
 
         if process.basis is not None:
             columns = rows_of(process.basis, pulsar).reshape(len(weights), -1)
@@ -124,7 +123,7 @@ class ProcessResolver:
                 raise InputError(
                     f"variances must be {columns.shape[1]} positive numbers, one for each column"
                 )
-            return MatrixBasis(columns * weights[:, None], free), unit * variances
+            return MatrixBasis(columns * weights[:, None], free), variances
 
         if process.frequencies is not None:
             frequencies, widths = given_grid(process)
@@ -133,7 +132,7 @@ class ProcessResolver:
             span = spans.get(process.span, self._span) if isinstance(process.span, str) else process.span
             frequencies, widths = harmonic_grid(process, modes, float(span))
         scale = widths if process.spectrum.is_density else np.ones(len(widths))
-        return FourierBasis(frequencies, self._origin, weights, fixed, free), unit * scale
+        return FourierBasis(frequencies, self._origin, weights, fixed, free), scale
 
     def _spectrum(self, process: Process, prefix: str, basis: Basis, scale: Floats) -> SpectrumLayout:
         spectrum = process.spectrum
@@ -144,7 +143,8 @@ class ProcessResolver:
         function = None
         if isinstance(spectrum, UserSpectrum):
             function = spectrum._checked(frequencies, [self.book[name] for name in names])
-        return SpectrumLayout(spectrum.kind, tuple(names), frequencies, scale, function)
+        unit = TEMPONEST_DM_VARIANCE if process.convention == "temponest" else 1.0
+        return SpectrumLayout(spectrum.kind, tuple(names), frequencies, unit * scale, function, unit)
 
 
 def share(bases: list[Basis], basis: Basis) -> int:

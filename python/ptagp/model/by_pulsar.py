@@ -5,23 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from ptagp.data.files import find_pulsar_files, read_pulsar
-from ptagp.data.text import read_text
 from ptagp.errors import InputError
 from ptagp.model import checks
-from ptagp.model.file import (
-    _TOP_KEYS,
-    Table,
-    _check_keys,
-    _flattened,
-    _parse,
-    _Reader,
-    _require,
-    _table,
-    load_model,
-)
+from ptagp.model.file import ModelFile, load_model
 from ptagp.model.model import Model
 from ptagp.model.recipe import Recipe
-from ptagp.model.white import Ecorr
 
 
 def single_pulsar_models(source: Model | Path) -> dict[str, Model | InputError]:
@@ -47,13 +35,10 @@ def _attempt(make: Callable[[], Model]) -> Model | InputError:
 
 def _one_by_one(path: Path) -> dict[str, Model | InputError]:
     """Read a model file's pulsars separately. One that cannot be read goes by its file's name."""
-    text, reader = read_text(path, comment="#"), _Reader(path.parent)
+    file = ModelFile(path)
     with checks.located(path):
-        table = _parse(text)
-        _check_keys(table, _TOP_KEYS)
-        _require(table, "pulsars", "white")
-        recipe, excluded = _recipe(reader, table), checks.texts("exclude", table.get("exclude", ()))
-    sources, unfound = _sources(reader, table["pulsars"])
+        recipe = Recipe(**file.settings())
+    sources, unfound = _sources(file)
     models: dict[str, Model | InputError] = dict(unfound)
     for files in sources:
         ephemeris, clock = (recipe.ephemeris, recipe.clock) if len(files) == 2 else (None, None)
@@ -66,15 +51,15 @@ def _one_by_one(path: Path) -> dict[str, Model | InputError]:
             models[pulsar.name] = InputError(f"{files[0]}: another file holds {pulsar.name} too")
         else:
             models[pulsar.name] = _attempt(partial(Model._of, [pulsar], recipe))
-    return {name: model for name, model in sorted(models.items()) if name not in excluded}
+    return {name: model for name, model in sorted(models.items()) if name not in file.excluded}
 
 
-def _sources(reader: _Reader, entries: object) -> tuple[list[tuple[Path, ...]], dict[str, InputError]]:
+def _sources(file: ModelFile) -> tuple[list[tuple[Path, ...]], dict[str, InputError]]:
     """Return the files of each pulsar, and what is wrong with the entries that lead to none."""
     found, unfound = [], {}
-    for entry in entries if isinstance(entries, list) else [entries]:
+    for entry in file.entries:
         try:
-            found += reader._pulsars(entry)
+            found += file.pulsars([entry])
         except InputError as error:
             unfound[Path(str(entry)).stem] = error
     sources: list[tuple[Path, ...]] = [(f["par"], f["tim"]) for f in found if isinstance(f, dict)]
@@ -88,20 +73,3 @@ def _sources(reader: _Reader, entries: object) -> tuple[list[tuple[Path, ...]], 
             except InputError as error:
                 unfound[path.stem] = error
         return list(dict.fromkeys(sources)), unfound
-
-
-def _recipe(reader: _Reader, table: Table) -> Recipe:
-    settings: Table = {
-        "white": reader._variants("white", table["white"], reader._white),
-        "processes": reader._named("process", table, reader._process),
-        "ecorrs": reader._named("ecorr", table, lambda name, keys: reader._make(Ecorr, keys, name)),
-        "delays": reader._named("delay", table, reader._delay),
-        "parameters": dict(_flattened(_table(table.get("parameters", {})))),
-        "keep": reader._cuts("keep", table),
-        "drop": reader._cuts("drop", table),
-        "quadratic_dm": table.get("quadratic_dm", False),
-    }
-    ephemeris = table.get("ephemeris")
-    if str(ephemeris).lower().endswith(".bsp"):
-        ephemeris = str(reader._path(ephemeris))
-    return Recipe(**settings, ephemeris=ephemeris, clock=table.get("clock"))
