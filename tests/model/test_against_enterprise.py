@@ -12,7 +12,7 @@ import ptagp
 from ptagp.model.correlations import correlation_matrix
 from shared_data import CASES, DATA, needs_shared
 
-# Written by enterprise_reference.py, which builds the same models in enterprise.
+# Written by make_enterprise_reference.py, which builds the same models in enterprise.
 REFERENCE = json.loads(Path(__file__).with_name("enterprise_reference.json").read_text())
 MANUAL = Path(__file__).parents[2] / "docs" / "models.md"
 TOLERANCE = 1e-3  # on differences of ln L, as for the shared cases

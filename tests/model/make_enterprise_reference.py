@@ -210,7 +210,7 @@ def main():
     source = ", ".join(f"{name} {version(name)}" for name in ("enterprise-pulsar", "enterprise-extensions"))
     entries = {"source": source, "renamed": RENAMED, "anisotropy": anisotropy(rng), **cases}
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items())
-    Path(__file__).with_suffix(".json").write_text(f"{{\n{lines}\n}}\n")
+    Path(__file__).with_name("enterprise_reference.json").write_text(f"{{\n{lines}\n}}\n")
 
 
 if __name__ == "__main__":
