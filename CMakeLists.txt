@@ -5,6 +5,7 @@ option(PTAGP_PYTHON "Build the Python extension" ${SKBUILD})
 option(PTAGP_TESTS "Build the C++ tests (needs GoogleTest)" OFF)
 option(PTAGP_BENCHMARKS "Build the microbenchmarks (needs Google Benchmark and a BLAS)" OFF)
 option(PTAGP_WERROR "Treat compiler warnings as errors" OFF)
+set(PTAGP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
@@ -16,7 +17,13 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
-add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno $<$<BOOL:${PTAGP_WERROR}>:-Werror>)
+add_compile_options(-Wall -Wextra -Wshadow -Wno-psabi -fno-math-errno $<$<BOOL:${PTAGP_WERROR}>:-Werror>)
+
+if(PTAGP_SANITIZE)
+  set(CMAKE_CXX_FLAGS_RELEASE "-O0 -g1")  # quick to compile, and with Eigen's assertions
+  add_compile_options(-fsanitize=${PTAGP_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${PTAGP_SANITIZE})
+endif()
 
 # Eigen is the pinned build requirement cmeel-eigen, or without Python any Eigen 3.4.
 if(PTAGP_PYTHON)
@@ -37,18 +44,19 @@ target_include_directories(ptagp_core SYSTEM PUBLIC "${EIGEN_INCLUDE_DIR}")
 # Without CPUID, Eigen blocks its products alike, and so rounds alike, on every machine.
 target_compile_definitions(ptagp_core PUBLIC EIGEN_MPL2_ONLY EIGEN_NO_CPUID EIGEN_DONT_PARALLELIZE)
 target_link_libraries(ptagp_core PUBLIC Threads::Threads)
+target_precompile_headers(ptagp_core PRIVATE <Eigen/Core>)
 
 # Only these objects get instruction-set flags, and they share no inline function with the rest.
 function(add_instruction_set name lanes)
   add_library(kernels_${name} OBJECT cpp/kernels/instruction_set.cpp)
   target_include_directories(kernels_${name} PRIVATE cpp)
   target_compile_definitions(kernels_${name} PRIVATE PTAGP_ISA=${name} PTAGP_LANES=${lanes})
-  target_compile_options(kernels_${name} PRIVATE -ffp-contract=fast -Wno-psabi ${ARGN})
+  target_compile_options(kernels_${name} PRIVATE -ffp-contract=fast ${ARGN})
   target_sources(ptagp_core PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 
 add_instruction_set(baseline 2)
-add_instruction_set(wide 8 -O1)
+add_instruction_set(wide 8 $<$<NOT:$<BOOL:${PTAGP_SANITIZE}>>:-O1>)
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" PTAGP_X86)
 if(PTAGP_X86)

@@ -1,6 +1,8 @@
 #include "gp/correlation.hpp"
 
 #include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+#include <algorithm>
 #include <stdexcept>
 
 namespace ptagp {
@@ -12,6 +14,9 @@ constexpr double kLeastIndependentShare = 0.05;
 
 /// Eigenvalues below this share of the greatest are rounding error.
 constexpr double kRankTolerance = 1e-13;
+
+/// Columns of C that are multiplied together, skipping the zeros they share: whole tiles on any processor.
+constexpr int kStrip = 24;
 
 Buffer row_major(const Eigen::MatrixXd& matrix) {
   const long ld = padded(static_cast<int>(matrix.cols()));
@@ -59,22 +64,28 @@ Correlation::Correlation(const Eigen::MatrixXd& gamma)
   log_det_ = values.log().sum() + diagonal_.array().log().sum();
   const Eigen::MatrixXd root =
       vectors * (1.0 / least - values.inverse()).max(0.0).sqrt().matrix().asDiagonal();
-  root_ = row_major(root);
-  root_transpose_ = row_major(root.transpose());
-}
-
-void Correlation::apply(const Kernels& kernels, const Buffer& matrix, int rows, const double* in,
-                        double* out) const {
-  const int n = count(diagonal_), ld = padded(n);
-  kernels.product(rows, n, n, in, ld, 1, matrix.data(), ld, out, ld);
+  const Eigen::MatrixXd upper =
+      Eigen::HouseholderQR<Eigen::MatrixXd>(root.transpose()).matrixQR().triangularView<Eigen::Upper>();
+  root_ = row_major(upper.transpose());
+  root_transpose_ = row_major(upper);
 }
 
 void Correlation::apply_root_transpose(const Kernels& kernels, int rows, const double* w, double* out) const {
-  apply(kernels, root_, rows, w, out);
+  const int n = pulsars();
+  const long ld = padded(n);
+  for (int j = 0; j < n; j += kStrip) {
+    kernels.product(rows, std::min(kStrip, n - j), n - j, w + j, ld, 1, root_.data() + j * ld + j, ld,
+                    out + j, ld);
+  }
 }
 
 void Correlation::apply_root(const Kernels& kernels, int rows, const double* t, double* out) const {
-  apply(kernels, root_transpose_, rows, t, out);
+  const int n = pulsars();
+  const long ld = padded(n);
+  for (int j = 0; j < n; j += kStrip) {
+    const int stop = std::min(j + kStrip, n);
+    kernels.product(rows, stop - j, stop, t, ld, 1, root_transpose_.data() + j, ld, out + j, ld);
+  }
 }
 
 }  // namespace ptagp

@@ -11,7 +11,8 @@ namespace ptagp {
 ///
 /// The sampler writes w = e + (a part that is independent between pulsars, with variances φ D). Given the
 /// tie e, the pulsars are independent. D is the greatest multiple of Γ's diagonal that leaves Γ - D positive
-/// semi-definite; for Hellings-Downs that is at least the pulsar term, ½. With D⁻¹ - Γ⁻¹ = C Cᵀ,
+/// semi-definite; for Hellings-Downs that is at least the pulsar term, ½. With D⁻¹ - Γ⁻¹ = C Cᵀ, C lower
+/// triangular,
 ///
 ///   e | w = D C (Cᵀw + √φ ξ),  ξ ~ N(0, I).
 ///
@@ -41,8 +42,6 @@ class Correlation {
   void apply_root(const Kernels& kernels, int rows, const double* t, double* out) const;
 
  private:
-  void apply(const Kernels& kernels, const Buffer& matrix, int rows, const double* in, double* out) const;
-
   Kind kind_ = Kind::kIndependent;
   Eigen::VectorXd diagonal_, independent_;
   Eigen::MatrixXd loading_, precision_;

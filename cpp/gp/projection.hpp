@@ -43,7 +43,7 @@ class Projection {
 
   const Pulsar* copied_from_ = nullptr;
   EpochRows::Values own_values_;  ///< for a pulsar whose rows depend on parameters
-  Buffer cross_;  ///< for each local column m: mᵀN⁻¹ [T | y | m]
+  Buffer cross_;                  ///< for each local column m: mᵀN⁻¹ [T | y | m]
   Buffer factor_;
   Elimination timing_;
 };

@@ -2,20 +2,24 @@
 
 #include <algorithm>
 
-#include "sampling/knob.hpp"
-
 namespace ptagp {
 
 namespace {
 
 /// Beyond this dimension a fitted density is too far from the posterior to propose from.
 constexpr int kMostIndependent = 10;
-#define kMostComponents IKNOB(COMPS, 6)
+constexpr int kMostComponents = 6;
 
 /// Parameters that need more sweeps than this for an independent draw get the dear updates.
-#define kSlow KNOB(SLOW, 4.0)
+constexpr double kSlow = 4.0;
 
 constexpr double kWalkAcceptance = 0.3;
+
+/// The share of proposals that are local, unless independence proposals are hardly ever accepted.
+constexpr double kLocalShare = 0.2;
+
+/// An update makes enough proposals that it stays put with probability exp(-kMoves).
+constexpr double kMoves = 3.0;
 
 double log_prior(const std::vector<double>& u) {
   double sum = 0.0;
@@ -99,9 +103,11 @@ bool Block::decide(const State& state, Random& random, Candidate& candidate, dou
     log_ratio = proposed - current;
   }
   const double uniform = random.uniform();
-  // A chain may start where a factorisation fails, and then takes any point where it does not.
-  const bool accepted = std::isfinite(proposed) &&
-                        (!std::isfinite(current) || log_ratio >= 0.0 || std::log(uniform) < log_ratio);
+  // A chain may start where a factorisation fails. Several blocks may have to move before it succeeds, so
+  // until then the warm-up takes every proposal.
+  const bool accepted = std::isfinite(current)
+                            ? std::isfinite(proposed) && (log_ratio >= 0.0 || std::log(uniform) < log_ratio)
+                            : std::isfinite(proposed) || state.warming_up;
 
   tally_.failed += std::isnan(proposed);
   if (!state.warming_up) {
@@ -125,16 +131,15 @@ bool Block::decide(const State& state, Random& random, Candidate& candidate, dou
 void Block::adapt(const History& history) {
   mixture_.fit(history.coordinates(parameters_, Eigen::all), independence_ ? kMostComponents : 1);
   if (!settled_) log_scales_.back() = std::log(2.38 / std::sqrt(count(parameters_)));
-  settled_ = history.settled;
+  settled_ = history.settled();
 
   const double acceptance =
       (static_cast<double>(independent_accepted_) + 1.0) / (static_cast<double>(independent_proposed_) + 3.0);
   independent_proposed_ = independent_accepted_ = 0;
-  if (!history.settled) return;
-  local_share_ = acceptance < 0.05 ? 0.75 : KNOB(LOCAL, 0.2);
+  if (!history.settled()) return;
+  local_share_ = acceptance < 0.05 ? 0.75 : kLocalShare;
   if (effort_.least > 0) {
-    // Enough proposals that staying put is rare.
-    const double wanted = std::ceil(KNOB(MOVES, 3.0) / -std::log1p(-acceptance));
+    const double wanted = std::ceil(kMoves / -std::log1p(-acceptance));
     evaluations_ = static_cast<int>(std::clamp<double>(wanted, effort_.least, effort_.most));
   } else if (history.autocorrelation_time(parameters_) > kSlow) {
     evaluations_ = std::min(evaluations_ + (effort_.most + 1) / 2, effort_.most);

@@ -118,7 +118,7 @@ bool Block::update(State& state, Random& random, Target& target, std::optional<d
       target.accept(slot);
       moved = true;
     }
-    done += filled > first ? width : 0;
+    done += filled == first ? 0 : independence_ ? width : 1;
   }
   finish(state);
   return moved;

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "sampling/knob.hpp"
-
 namespace ptagp {
 
 namespace {
@@ -13,13 +11,30 @@ constexpr long kLongestHistory = 4000;
 
 /// Proposals are fitted at these 32nds of the warm-up, each time to the last three quarters of the chain.
 constexpr long kFits[] = {1, 2, 4, 8, 16, 32};
-constexpr long kFirstSettledFit = 8;
 constexpr long kFewestPoints = 10;
+
+constexpr int kMostStarts = 1000;
+
+/// Draw the parameters from their priors, avoiding values at which a user's spectrum is undefined.
+void draw_start(State& state, Random& random) {
+  const Model& model = state.model;
+  for (int parameter = 0; parameter < model.free_count(); ++parameter) state.set(parameter, random.normal());
+  for (int p = 0; p < count(model.processes()); ++p) {
+    const Process& process = model.processes()[p];
+    for (int attempt = 0; attempt < kMostStarts; ++attempt) {
+      state.variances.refresh(state.x.data(), p);
+      if (Eigen::Map<const Eigen::VectorXd>(state.variances.of(p), process.columns()).allFinite()) break;
+      for (const int parameter : model.free_among(process.spectrum.parameters()))
+        state.set(parameter, random.normal());
+    }
+  }
+  state.variances.refresh(state.x.data());
+}
 
 }  // namespace
 
 long default_warmup(const Model& model, Method method) {
-  return method == Method::kMetropolis ? std::max(10000L, 500L * model.free_count()) : IKNOB(WARMUP, 1000);
+  return method == Method::kMetropolis ? std::max(10000L, 500L * model.free_count()) : 1000;
 }
 
 Chain::Chain(const Model& model, const Settings& settings, std::uint64_t number)
@@ -28,8 +43,7 @@ Chain::Chain(const Model& model, const Settings& settings, std::uint64_t number)
       state_(model, settings.fault) {
   Streams streams(settings.seed, number);
   Random start = streams.next();
-  for (int parameter = 0; parameter < model.free_count(); ++parameter) state_.set(parameter, start.normal());
-  state_.variances.refresh(state_.x.data());
+  draw_start(state_, start);
   scheme_ = settings.method == Method::kMetropolis ? metropolis_scheme(model, streams)
                                                    : gibbs_scheme(model, settings.method, streams);
   scheme_->prepare(state_);
@@ -47,8 +61,7 @@ void Chain::learn(Team& team) {
   const long free = count(state_.u), points = sweeps_ / history_stride_, used = points - points / 4;
   for (const long fit : kFits) {
     if (sweeps_ != warmup_ * fit / 32 || used < kFewestPoints) continue;
-    const History history{
-        {history_.data() + (points - used) * free, free, used}, fit >= kFirstSettledFit, sweeps_ == warmup_};
+    const History history{{history_.data() + (points - used) * free, free, used}, fit / 32.0};
     scheme_->adapt(history);
     const std::vector<Block*> blocks = scheme_->blocks();
     team.share(count(blocks), [&](int, int i) { blocks[i]->adapt(history); });

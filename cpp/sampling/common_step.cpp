@@ -3,23 +3,23 @@
 #include <algorithm>
 #include <numeric>
 
-#include "sampling/knob.hpp"
-
 namespace ptagp {
 
 namespace {
 
-#define kIndependentEffort \
-  Effort { IKNOB(CLEAST, 4), IKNOB(CMOST, 8) }
-#define kTiedEffort \
-  Effort { IKNOB(TPROP, 2), IKNOB(TPROP, 2) }
-#define kCycles IKNOB(CYCLES, 5)
+constexpr Effort kIndependentEffort{4, 8};
+constexpr Effort kJointEffort{0, 8};
+constexpr Effort kTiedEffort{2, 2};
+
+/// Rounds of proposals and a refresh of z, in one visit to a correlated spectrum.
+constexpr int kCycles = 5;
 
 /// A refresh reflects each Gaussian about its conditional mean, keeping this share of the deviation
 /// (Adler 1981). Drawing the ties and the coefficients in turn would otherwise diffuse.
-#define kRelaxation KNOB(RELAX, -0.7)
+constexpr double kRelaxation = -0.7;
 
-constexpr int kBandRows = 4;
+/// Narrow bands share out evenly among threads. Once C outgrows the cache, wide ones read it less often.
+int band_rows(long pulsars) { return pulsars <= 200 ? 4 : 16; }
 
 /// Below this many operations, waking other threads costs more than it saves.
 constexpr long kWorthThreads = 20000;
@@ -65,7 +65,7 @@ class CommonStep::Visit {
 
   template <class Body>
   void for_bands(const NodeData& data, const Body& body) {
-    const bool worthwhile = count(data.bands) * kBandRows * stride_ * stride_ > kWorthThreads;
+    const bool worthwhile = count(data.bands) * band_rows(stride_) * stride_ * stride_ > kWorthThreads;
     team_.split(count(data.bands), worthwhile, [&](int, int b) { body(data.bands[b], b); });
   }
 
@@ -294,8 +294,8 @@ CommonStep::CommonStep(const Model& model, const std::vector<int>& processes, bo
     if (node.children.empty()) {
       return Block(std::move(parameters), is_tied(node) ? kTiedEffort : kIndependentEffort, independence);
     }
-    if (!independence || (node.pieces.size() == 1 && count(parameters) > IKNOB(CJ, 0))) return std::nullopt;
-    return Block(std::move(parameters), {0, 8});
+    if (!independence || node.pieces.size() == 1) return std::nullopt;
+    return Block(std::move(parameters), kJointEffort);
   };
   const int n = count(columns_);
   root_ = plan_columns(model, updated, n, make);
@@ -316,7 +316,7 @@ CommonStep::CommonStep(const Model& model, const std::vector<int>& processes, bo
       const Column& each = columns_[node.columns[row]];
       if (!each.tied) continue;
       const bool continues = row > 0 && columns_[node.columns[row - 1]].process == each.process &&
-                             data.bands.back().rows < kBandRows;
+                             data.bands.back().rows < band_rows(stride);
       if (!continues) data.bands.push_back({row, 0});
       ++data.bands.back().rows;
     }

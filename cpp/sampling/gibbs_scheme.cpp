@@ -3,7 +3,6 @@
 
 #include "sampling/common_step.hpp"
 #include "sampling/joint_step.hpp"
-#include "sampling/knob.hpp"
 #include "sampling/scheme.hpp"
 #include "sampling/uncollapsed_step.hpp"
 
@@ -12,9 +11,11 @@ namespace ptagp {
 namespace {
 
 /// Beside a singular process, the regular ones join the joint step if its matrix stays this small.
-#define kSmallJoint IKNOB(SMALLJ, 256)
+constexpr int kSmallJoint = 256;
 
-#define kLongestPeriod IKNOB(PERIOD, 4)
+/// A pulsar sits sweeps out only while it stays this many times quicker than the slowest parameter.
+constexpr double kMargin = 1.5;
+constexpr int kLongestPeriod = 4;
 
 /// A sweep visits the pulsars, which are independent given the ties, and then the common processes.
 class GibbsScheme final : public Scheme {
@@ -24,15 +25,11 @@ class GibbsScheme final : public Scheme {
     pulsars_.reserve(model.pulsar_count());
     for (int a = 0; a < model.pulsar_count(); ++a)
       pulsars_.emplace_back(model, a, streams.next(), independence);
-    const auto cost = [&](int a) {
-      const Pulsar& pulsar = model.pulsar(a);
-      return std::pow(pulsar.columns, 2) *
-             (pulsar.columns + (model.fixed_projection(a) ? 0.0 : pulsar.rows.rows()));
-    };
+    for (int a = 0; a < model.pulsar_count(); ++a) costs_.push_back(visit_cost(model, a));
     dearest_first_.resize(pulsars_.size());
     std::iota(dearest_first_.begin(), dearest_first_.end(), 0);
     std::stable_sort(dearest_first_.begin(), dearest_first_.end(),
-                     [&](int a, int b) { return cost(a) > cost(b); });
+                     [&](int a, int b) { return costs_[a] > costs_[b]; });
 
     std::vector<int> correlated, in_lanes;
     for (const int p : common_processes(model)) {
@@ -79,8 +76,9 @@ class GibbsScheme final : public Scheme {
   }
 
   void adapt(const History& history) override {
-    for (PulsarSteps& pulsar : pulsars_) pulsar.rebuilding.adapt(history);
-    if (history.last && method_ == Method::kBlocked) choose_periods(history);
+    for (PulsarSteps& pulsar : pulsars_)
+      pulsar.rebuilding.adapt(history, costs_[pulsar.index()] / total_cost());
+    if (history.last() && method_ == Method::kBlocked) choose_periods(history);
   }
 
   std::vector<Block*> blocks() override {
@@ -137,22 +135,28 @@ class GibbsScheme final : public Scheme {
     if (joint_) pulsar.reduce(state, work);
   }
 
+  double total_cost() const { return std::accumulate(costs_.begin(), costs_.end(), 0.0); }
+
   /// A run is as good as its slowest parameter, so pulsars that mix much faster are visited less often.
   void choose_periods(const History& history) {
     std::vector<int> all(history.coordinates.rows());
     std::iota(all.begin(), all.end(), 0);
+    const double usual_cost = total_cost() / count(pulsars_);
     const double slowest = history.autocorrelation_time(all);
     for (PulsarSteps& pulsar : pulsars_) {
       std::vector<Block*> list;
       pulsar.list_blocks(list);
       double own = 1.0;
       for (const Block* block : list) own = std::max(own, history.autocorrelation_time(block->parameters()));
-      pulsar.period = std::clamp(static_cast<int>(slowest / (KNOB(MARGIN, 1.5) * own)), 1, kLongestPeriod);
+      // Skipping a cheap pulsar saves little, so it needs a wider margin.
+      const double margin = std::max(kMargin * std::pow(usual_cost / costs_[pulsar.index()], 0.25), 1.0);
+      pulsar.period = std::clamp(static_cast<int>(slowest / (margin * own)), 1, kLongestPeriod);
     }
   }
 
   const Method method_;
   Pulsars pulsars_;
+  std::vector<double> costs_;
   std::vector<int> dearest_first_;  ///< so that threads finish together
   std::vector<int> singular_;
   std::optional<CommonStep> common_;

@@ -9,13 +9,16 @@ namespace ptagp {
 /// The part of the warm-up that proposals and effort are fitted to.
 struct History {
   Eigen::Map<const Eigen::MatrixXd> coordinates;  ///< (free parameters, sweeps)
-  bool settled;                                   ///< whether the burn-in is probably over
-  bool last;                                      ///< whether the warm-up ends here
+  double progress;                                ///< the share of the warm-up that is done
+
+  bool settled() const { return progress >= 0.25; }  ///< the burn-in is probably over
+  bool tuned() const { return progress >= 0.5; }     ///< most of it was made with well-fitted proposals
+  bool last() const { return progress == 1.0; }
 
   /// The longest integrated autocorrelation time among some parameters, in sweeps.
   /// This rough figure (Geyer 1992) only steers effort; results are judged by ArviZ's diagnostics.
   double autocorrelation_time(const std::vector<int>& parameters) const {
-    const long n = last ? coordinates.cols() * 2 / 3 : coordinates.cols();
+    const long n = last() ? coordinates.cols() * 2 / 3 : coordinates.cols();
     double longest = 1.0;
     for (const int parameter : parameters) {
       Eigen::VectorXd series = coordinates.row(parameter).tail(n);

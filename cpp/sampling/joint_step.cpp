@@ -2,18 +2,15 @@
 
 #include <algorithm>
 
-#include "sampling/knob.hpp"
 #include "sampling/ties.hpp"
 
 namespace ptagp {
 
 namespace {
 
-#define kEffort \
-  Effort { 2, IKNOB(GMOST, 4) }
+constexpr Effort kEffort{2, 4};
 constexpr Effort kLocalEffort{1, 1};
-#define kPairEffort \
-  Effort { 0, IKNOB(GPAIR, 4) }
+constexpr Effort kPairEffort{0, 4};
 
 }  // namespace
 

@@ -5,17 +5,25 @@
 #include <numeric>
 
 #include "linalg/buffer.hpp"
-#include "sampling/knob.hpp"
 
 namespace ptagp {
 
 namespace {
 
-#define kPriorWeight KNOB(PRIORW, 0.04)
-#define kBroadWeight KNOB(BROADW, 0.08)
-#define kBroadening KNOB(BROAD, 1.7)
-#define kWidening KNOB(WIDEN, 1.1)
-#define kIterations IKNOB(EMIT, 10)
+// Beside the fitted components stand the prior, and one broadened fit to all the points.
+constexpr double kPriorWeight = 0.04;
+constexpr double kBroadWeight = 0.08;
+constexpr double kBroadening = 2.0;
+
+/// The scale of a t distribution, over the standard deviation that it stands for.
+constexpr double kScale = 0.95;
+
+/// The power of the fitted weights. Evening them out proposes rare states more often than they occur, so that
+/// they are left sooner.
+constexpr double kTempering = 0.6;
+
+constexpr int kIterations = 10;
+constexpr long kPointsPerNumber = 25;  ///< for each component, and each coordinate and one more
 constexpr int kMostComponents = 64;
 
 /// Assign the points to `parts` groups, by halving the most spread-out group along its widest coordinate.
@@ -64,8 +72,8 @@ void Mixture::fit(const Eigen::MatrixXd& points, int most) {
   const long n = points.cols();
   const Eigen::MatrixXd rows = points.transpose();
   const Eigen::VectorXd spread = (points.colwise() - points.rowwise().mean()).rowwise().squaredNorm() / n;
-  // One imaginary point of a tenth of the overall variance keeps every covariance positive definite.
-  const Eigen::VectorXd floor = KNOB(FLOOR, 0.1) * d * spread.array() + 1e-12;
+  // One imaginary point, with a share of the overall variance, keeps every covariance positive definite.
+  const Eigen::VectorXd floor = 0.1 * d * spread.array() + 1e-12;
   const auto estimate = [&](const Eigen::VectorXd& share) {
     const double total = share.sum() + 1e-9;
     const Eigen::VectorXd mean = rows.transpose() * share / total;
@@ -76,7 +84,7 @@ void Mixture::fit(const Eigen::MatrixXd& points, int most) {
                                 Eigen::LLT<Eigen::MatrixXd>(scatter / (total + 1.0)).matrixL());
   };
 
-  const int wanted = std::clamp(static_cast<int>(n / (KNOB(PERCOMP, 25) * (d + 1))), 1, most);
+  const int wanted = std::clamp(static_cast<int>(n / (kPointsPerNumber * (d + 1))), 1, most);
   Eigen::MatrixXd share = partition(points, wanted);
   std::vector<Component> fitted;
   for (int iteration = 0;; ++iteration) {
@@ -92,10 +100,12 @@ void Mixture::fit(const Eigen::MatrixXd& points, int most) {
   }
 
   const Component whole = estimate(Eigen::VectorXd::Ones(n));
+  double total = 0.0;
+  for (Component& each : fitted) total += each.weight = std::pow(each.weight, kTempering);
   components_.clear();
   for (const Component& each : fitted) {
-    const double weight = each.weight * (1.0 - kPriorWeight - kBroadWeight);
-    components_.push_back(Component::from_root(weight, each.mean, kWidening * each.root));
+    const double weight = each.weight / total * (1.0 - kPriorWeight - kBroadWeight);
+    components_.push_back(Component::from_root(weight, each.mean, kScale * each.root));
   }
   components_.push_back(Component::from_root(kBroadWeight, whole.mean, kBroadening * whole.root));
   components_.push_back(
@@ -121,7 +131,10 @@ void Mixture::draw_from(const Component& component, Random& random, double* out)
 void Mixture::draw(Random& random, double* u_out) const {
   const Component& component = choose(random.uniform());
   draw_from(component, random, u_out);
-  for (int i = 0; i < dimension_; ++i) u_out[i] += component.mean[i];
+  double chi2 = 0.0;
+  for (int i = 0; i < freedom(); ++i) chi2 += std::pow(random.normal(), 2);
+  const double stretch = std::sqrt(freedom() / chi2);
+  for (int i = 0; i < dimension_; ++i) u_out[i] = component.mean[i] + stretch * u_out[i];
 }
 
 void Mixture::draw_step(Random& random, double* step_out) const {
@@ -137,7 +150,10 @@ double Mixture::log_density(const double* u) const {
       for (int j = 0; j <= i; ++j) z += component.whitening(j, i) * (u[j] - component.mean[j]);
       distance += z * z;
     }
-    if (distance < 1400.0) density += component.height * std::exp(-0.5 * distance);
+    const double base = freedom() / (freedom() + distance);
+    double term = component.height;
+    for (int power = 0; power < freedom() + dimension_; power += 2) term *= base;
+    density += term;
   }
   return std::log(density);
 }

@@ -8,10 +8,11 @@
 
 namespace ptagp {
 
-/// A Gaussian mixture over a few coordinates u, fitted to the warm-up: the density of independence proposals.
+/// A mixture of Student t densities over a few coordinates u, fitted to the warm-up: the density of
+/// independence proposals.
 ///
-/// One component is always the prior, N(0, I). That bounds the ratio of posterior to proposal, and finds
-/// whatever the warm-up missed.
+/// A chain sticks wherever its proposal is thin, hence the heavy tails. One component always covers the
+/// prior, which bounds the ratio of posterior to proposal and finds whatever the warm-up missed.
 class Mixture {
  public:
   /// The prior alone.
@@ -40,6 +41,9 @@ class Mixture {
 
     static Component from_root(double weight, Eigen::VectorXd mean, Eigen::MatrixXd root);
   };
+
+  /// Of the t distributions; chosen to make their density an integer power.
+  int freedom() const { return 4 + dimension_ % 2; }
 
   const Component& choose(double share) const;
   void draw_from(const Component& component, Random& random, double* out) const;

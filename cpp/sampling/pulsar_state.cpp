@@ -1,6 +1,7 @@
 #include "sampling/pulsar_state.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace ptagp {
 
@@ -9,6 +10,12 @@ std::vector<int> common_processes(const Model& model) {
   std::stable_partition(common.begin(), common.end(),
                         [&](int p) { return !model.processes()[p].is_singular(); });
   return common;
+}
+
+double visit_cost(const Model& model, int pulsar) {
+  const Pulsar& data = model.pulsar(pulsar);
+  const double rebuild = model.fixed_projection(pulsar) ? 0.0 : data.rows.rows();
+  return std::pow(data.columns + 1, 3) + rebuild * std::pow(data.timing + data.columns, 2);
 }
 
 PulsarState::PulsarState(const Model& model, int index, Random stream)

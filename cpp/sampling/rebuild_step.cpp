@@ -2,18 +2,18 @@
 
 #include <algorithm>
 
-#include "sampling/knob.hpp"
-
 namespace ptagp {
 
 namespace {
 
 constexpr Effort kIndexEffort{2, 4};
-#define kSlowEffort \
-  Effort { IKNOB(RLEAST, 2), IKNOB(RMOST, 3) }
+constexpr Effort kSlowEffort{2, 3};
 
 /// White parameters that need more sweeps than this for an independent draw count as slow.
-#define kSlow KNOB(RSLOW, 6.0)
+constexpr double kSlow = 4.5;
+
+/// The slow block makes a visit dearer, so the bar rises by this much of the pulsar's share of a sweep.
+constexpr double kSlowCost = 1.5;
 constexpr int kMostSlowWhite = 4;
 
 }  // namespace
@@ -71,12 +71,12 @@ void RebuildStep::run(State& state, PulsarState& pulsar, Workspace& work) {
   if (slow_block_) update(*slow_block_, state, pulsar, work, current);
 }
 
-void RebuildStep::adapt(const History& history) {
-  if (!history.settled || slow_block_) return;
+void RebuildStep::adapt(const History& history, double share) {
+  if (!history.tuned() || slow_block_) return;
   std::vector<std::pair<double, int>> slow;
   for (const int parameter : white_) {
     const double time = history.autocorrelation_time({parameter});
-    if (time > kSlow) slow.emplace_back(-time, parameter);
+    if (time > kSlow * (1.0 + kSlowCost * share)) slow.emplace_back(-time, parameter);
   }
   if (slow.empty()) return;
   std::sort(slow.begin(), slow.end());

@@ -20,7 +20,9 @@ class RebuildStep {
   void run(State& state, PulsarState& pulsar, Workspace& work);
 
   /// Choose the slow parameters. The chain then fits their block along with the others.
-  void adapt(const History& history);
+  ///
+  /// @param share  this pulsar's part of the cost of a sweep
+  void adapt(const History& history, double share);
 
   void list_blocks(std::vector<Block*>& list);
   void serialise(Archive& archive);

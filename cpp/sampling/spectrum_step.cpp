@@ -1,14 +1,22 @@
 #include "sampling/spectrum_step.hpp"
 
-#include "sampling/knob.hpp"
-
 namespace ptagp {
 
 namespace {
 
 /// A batch of matrices larger than this [bytes] spills from the second-level cache, and one at a time is
 /// faster.
-#define kLargestBatch KNOB(BATCH, 300e3)
+constexpr double kLargestBatch = 300e3;
+
+constexpr Effort kEffort{4, 8}, kWalkEffort{3, 3};
+
+/// Proposals on up to this many columns are cheap enough for more of them.
+constexpr int kFewColumns = 40;
+constexpr Effort kFewColumnsEffort{4, 12};
+
+/// Joint proposals wait for a sign of slow mixing, unless one costs under this share of a visit.
+constexpr double kNegligible = 0.125;
+constexpr Effort kJointEffort{0, 8};
 
 bool fits_lanes(const Kernels& kernels, int columns) {
   return static_cast<double>(triangle(columns + 1) * kernels.lanes * 8) <= kLargestBatch;
@@ -101,14 +109,14 @@ SpectrumStep::SpectrumStep(const Model& model, int pulsar, bool independence) {
   }
   if (terms.empty()) return;
   const auto make = [&](const ColumnNode& node, std::vector<int> parameters) -> std::optional<Block> {
-    if (!independence) {
-      if (!node.children.empty()) return std::nullopt;
-      const int width = fits_lanes(model.kernels(), count(node.columns)) ? model.kernels().lanes : 1;
-      return Block(std::move(parameters), {3 * width, 3 * width}, false);
+    const int columns = count(node.columns);
+    if (node.children.empty()) {
+      const Effort effort = columns <= kFewColumns ? kFewColumnsEffort : kEffort;
+      return Block(std::move(parameters), independence ? effort : kWalkEffort, independence);
     }
-    const bool small = count(node.columns) <= 40;
-    if (!node.children.empty()) return Block(std::move(parameters), {0, IKNOB(JMOST, 8)});
-    return Block(std::move(parameters), {IKNOB(SLEAST, 4), small ? IKNOB(SMOST2, 12) : IKNOB(SMOST, 8)});
+    if (!independence) return std::nullopt;
+    const bool negligible = std::pow(columns, 3) < kNegligible * visit_cost(model, pulsar);
+    return Block(std::move(parameters), negligible ? kEffort : kJointEffort);
   };
   root_ = plan_columns(model, terms, model.pulsar(pulsar).columns, make);
 }

@@ -2,14 +2,12 @@
 
 #include <algorithm>
 
-#include "sampling/knob.hpp"
-
 namespace ptagp {
 
 namespace {
 
-#define kEffort \
-  Effort { IKNOB(WLEAST, 8), IKNOB(WMOST, 24) }
+constexpr Effort kEffort{8, 24};
+constexpr Effort kWalkEffort{30, 30};
 
 /// One group's likelihood at a time, keeping every group's share of the local columns' sums.
 class WhiteTarget {
@@ -89,9 +87,7 @@ WhiteStep::WhiteStep(const Model& model, int pulsar, bool independence) {
     const std::vector<int> parameters = model.free_among({efac, equad, ecorr});
     if (parameters.empty()) continue;
     groups_.push_back(g);
-    blocks_.emplace_back(
-        parameters, independence ? kEffort : Effort{30 * model.kernels().lanes, 30 * model.kernels().lanes},
-        independence);
+    blocks_.emplace_back(parameters, independence ? kEffort : kWalkEffort, independence);
   }
 }
 

@@ -1,0 +1,88 @@
+"""Real data, against the reference likelihoods and posteriors of other programs."""
+
+import json
+
+import numpy as np
+import pytest
+
+import core_posteriors as posteriors
+import core_tolerances as tolerances
+import ptagp
+from core_qr import hellings_downs_log_likelihood
+from ptagp import _core
+from ptagp.model.compiled import compile_layout
+from shared_data import CASES, needs_shared
+
+pytestmark = needs_shared
+
+QUICK_POSTERIORS = ["noise_j0557", "noise_epta_j1738", "spectrum_b1855"]
+
+# enterprise's stored value at this point carries 3e-3 of its own rounding error. Run again, it gives -1.8e-3
+# from that value, and +1.1e-3 and +2.1e-3 if the EFACs change by 1e-12 and 2e-12. QR stands in for it.
+ILL_CONDITIONED = ("hd_ng15_full_noise", 0)
+
+
+def cases(suffix):
+    return sorted(path.name.removesuffix(suffix) for path in CASES.glob(f"*{suffix}"))
+
+
+def load(case):
+    return ptagp.load_model(CASES / f"{case}.toml")
+
+
+@pytest.mark.parametrize("case", cases(".likelihood.json"))
+def test_likelihood_differences_on_each_instruction_set(case, monkeypatch):
+    model, stored = load(case), json.loads((CASES / f"{case}.likelihood.json").read_text())
+    assert model.parameter_names == stored["names"]
+    points, expected = np.array(stored["points"]), np.array(stored["log_likelihood"])
+    if case == ILL_CONDITIONED[0]:
+        doubtful, sound = ILL_CONDITIONED[1], ILL_CONDITIONED[1] + 1
+        by_qr = [
+            hellings_downs_log_likelihood(model.pulsars, dict(zip(stored["names"], points[k], strict=True)))
+            for k in (doubtful, sound)
+        ]
+        expected[doubtful] = expected[sound] + by_qr[0] - by_qr[1]
+    for isa in _core.instruction_sets():
+        monkeypatch.setenv("PTAGP_ISA", isa)
+        core = compile_layout(model.layout)
+        assert core.instruction_set == isa
+        assert np.ptp(core.log_likelihood(points) - expected) < tolerances.REFERENCE_LIKELIHOOD, isa
+
+
+def stored_posterior(case, names):
+    stored = json.loads((CASES / f"{case}.posterior.json").read_text())
+    assert sorted(stored["parameters"]) == sorted(names)
+    quantiles = np.array([stored["parameters"][name]["quantiles"] for name in names])
+    ess = np.array([[stored["parameters"][name]["ess"]] for name in names])
+    return posteriors.Reference(quantiles, np.broadcast_to(stored["levels"], quantiles.shape), ess)
+
+
+def assert_agrees(reference, share, ess, names):
+    distance = np.abs(posteriors.errors(share, ess, reference)).max(axis=1)
+    assert distance.max() < tolerances.REFERENCE_SIGMAS, f"{names[distance.argmax()]}: {distance.max():.1f}"
+
+
+@pytest.mark.parametrize("case", QUICK_POSTERIORS)
+def test_quick_posteriors(case):
+    model = load(case)
+    reference = stored_posterior(case, model.parameter_names)
+    assert_agrees(reference, *posteriors.run_until(model, reference, tolerances.ESS), model.parameter_names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", cases(".toml"))
+def test_converges_under_the_default_rule_to_the_reference(case):
+    run = ptagp.sample(load(case), seed=posteriors.SEED)
+    assert run.converged
+    if (CASES / f"{case}.posterior.json").exists():
+        reference = stored_posterior(case, run.parameter_names)
+        assert_agrees(
+            reference, *posteriors.shares_below(run.draws, reference.quantiles), run.parameter_names
+        )
+
+
+@pytest.mark.slow
+def test_the_mock_data_challenges_background_is_recovered():
+    run = ptagp.sample(load("hd_mdc_open2"), seed=posteriors.SEED)
+    for name, injected in {"gw_log10_A": np.log10(5e-14), "gw_gamma": 13 / 3}.items():
+        assert abs(run[name].mean() - injected) < tolerances.INJECTION_SIGMAS * run[name].std()
