@@ -88,7 +88,8 @@ def test_the_method_suits_and_matches_a_grid(case, method):
     assert factor.method == method
     assert_agrees(factor, truth, within=max(0.1, 0.01 * abs(truth)))
     assert_agrees(ptagp.compare(*runs[::-1], method="evidences"), -truth, within=0.05)
-    assert factor.error == pytest.approx(math.exp(factor.log_bayes_factor) * factor.log_error)
+    with np.errstate(over="ignore"):  # the detection's factor is beyond a double
+        assert factor.error == pytest.approx(np.exp(factor.log_bayes_factor) * factor.log_error)
     assert abs(truth) > 10 or case not in ("decisive", "detection")
 
 

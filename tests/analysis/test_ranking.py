@@ -107,11 +107,13 @@ def test_dropout_factors_match_a_grid(case):
     assert methods[0] == "new run" or case == "shared"
 
 
-def test_heavy_weights_would_give_a_confident_wrong_number(monkeypatch):
+def test_probes_see_a_sharp_cutoff_that_the_weights_hide(monkeypatch):
     model, truth = array("one excludes")
+    run, name = quick_run(model), min(truth, key=truth.get)
     monkeypatch.setattr(dropout, "_EVEN", 0.0)
-    factors = ptagp.dropout_factors(quick_run(model), threads=1)
-    assert not all(agrees(factors[name], truth[name]) for name in truth)
+    assert agrees(ptagp.dropout_factors(run, pulsars=[name], threads=1)[name], truth[name])
+    monkeypatch.setattr(dropout, "_unseen", lambda *_: np.zeros(len(truth)))
+    assert not agrees(ptagp.dropout_factors(run, pulsars=[name], threads=1)[name], truth[name])
 
 
 @pytest.mark.slow

@@ -77,14 +77,14 @@ def dropout_factors(
     if remark := unmixed(run):
         raise InputError(remark)
 
-    log_weights = None
+    ratios: Sequence[LogRatio | None] = [None] * len(model.pulsars)
     if all(each.correlation is None for each in model.layout.processes):
         report("Reweighting the run's draws.")
-        log_weights = _log_weights(run, place, draws, rng, threads)
+        log_weights, unseen = _log_weights(run, place, draws, rng, threads)
+        ratios = [_reweighted(log_weights[:, :, a], share) for a, share in enumerate(unseen)]
     factors = {}
     for name in chosen:
-        ratio = None if log_weights is None else _reweighted(log_weights[:, :, members[name]])
-        if ratio is not None:
+        if (ratio := ratios[members[name]]) is not None:
             factors[name] = factor_of(ratio, "reweighting")
             continue
         report(f"Sampling the array without {process} in {name}.")
@@ -109,18 +109,26 @@ def _only_in(model: Model, name: str, pulsars: Sequence[str]) -> Model:
     return with_processes(model, processes)
 
 
-def _log_weights(run: Run, place: int, count: int, rng: np.random.Generator, threads: int) -> Floats:
+def _log_weights(
+    run: Run, place: int, count: int, rng: np.random.Generator, threads: int
+) -> tuple[Floats, Floats]:
     """Return (chain, draw, pulsar) logarithms of weights whose means are the inverse dropout factors.
 
     The plain weight is the pulsar's likelihood without the process over that with it. It is heavy,
     since the pulsar's own red noise must stand in for the process, so both likelihoods are summed over
     several values of that noise. With the draw's own value among them, the ratio is still unbiased.
+    Also return each pulsar's `_unseen` share.
     """
     model, draws = run.model, thinned(run.draws, count)
     points = flat(draws)
     guides = _guides(run, model.layout.processes[place].name, rng, threads)
     column = {name: i for i, name in enumerate(run.parameter_names)}
-    present, absent = [], []
+    probes = points.copy()  # each has one of the process's parameters drawn from its prior
+    moved = [column[name] for name in model.layout.processes[place].spectrum.parameters if name in run]
+    for k, i in enumerate(moved):
+        rows = probes[k :: len(moved)]
+        rows[:, i] = run.priors[run.parameter_names[i]].draw(rng, len(rows))
+    terms = []
     for attempt in range(_TRIES if guides else 1):
         tried, guided = points.copy(), np.zeros((len(points), len(model.pulsars)))
         for a, guide in guides.items():
@@ -128,9 +136,26 @@ def _log_weights(run: Run, place: int, count: int, rng: np.random.Generator, thr
             if attempt:
                 tried[:, columns] = guide.redraw(points[:, columns], rng)
             guided[:, a] = guide.log_over_prior(tried[:, columns])
-        present.append(model.core.pulsar_log_likelihoods(tried, -1, threads) - guided)
-        absent.append(model.core.pulsar_log_likelihoods(tried, place, threads) - guided)
-    return (log_sum(np.array(absent)) - log_sum(np.array(present))).reshape(*draws.shape[:2], -1)
+        there = tried.copy()
+        there[:, moved] = probes[:, moved]
+        cases = ((tried, -1), (tried, place), (there, -1))
+        terms.append([model.core.pulsar_log_likelihoods(*case, threads) - guided for case in cases])
+    present, absent, probed = log_sum(np.array(terms))
+    return (absent - present).reshape(*draws.shape[:2], -1), _unseen(present, absent, probed)
+
+
+def _unseen(present: Floats, absent: Floats, probed: Floats) -> Floats:
+    """Return a lower estimate of the share of each pulsar's mean weight that lies beyond the largest drawn.
+
+    The weights cannot show what they lack where a pulsar cuts the posterior off sharply. So each probe
+    is a Metropolis proposal under the other pulsars alone, and the share is the flow to larger weights.
+    The arguments are (draws, pulsars) log likelihoods: with the process, without it, and at the probes.
+    """
+    log_weights, change = absent - present, np.nan_to_num(probed - present, neginf=-1e12)
+    accepted = np.exp(np.minimum(change.sum(axis=1, keepdims=True) - change, 0))
+    largest = log_weights.max(axis=0)
+    beyond = -np.expm1(np.minimum(largest - (log_weights - change), 0))
+    return np.average(accepted * beyond, axis=0, weights=np.exp(log_weights - largest))
 
 
 def _guides(run: Run, process: str, rng: np.random.Generator, threads: int) -> dict[int, Surrogate]:
@@ -152,16 +177,18 @@ def _guides(run: Run, process: str, rng: np.random.Generator, threads: int) -> d
     return guides
 
 
-def _reweighted(log_weights: Floats) -> LogRatio | None:
-    """Return minus the logarithm of the mean of (chain, draw) weights; None if a few dominate it."""
+def _reweighted(log_weights: Floats, unseen: float) -> LogRatio | None:
+    """Return minus the logarithm of the mean of (chain, draw) weights; None if it cannot be trusted."""
     from scipy.stats import genpareto
 
     mean = log_mean(log_weights)
     if not math.isfinite(mean):
         return None
     weights = np.exp(log_weights - mean)
+    if not unseen <= (error := error_of_mean(weights)) / 2:
+        return None
     if (share := 1 / np.mean(weights**2)) < _EVEN:
         tail = np.sort(weights, axis=None)[-int(3 * math.sqrt(weights.size)) :]
         if share < _UNEVEN or genpareto.fit(tail[1:] - tail[0], floc=0)[0] > _HEAVY_TAIL:
             return None
-    return LogRatio(-mean, error_of_mean(weights), -math.inf, -mean - math.log(0.01))
+    return LogRatio(-mean, error, -math.inf, -mean - math.log(0.01))
