@@ -89,9 +89,13 @@ class _Side:
         if len(shared) < len(names):
             self._draws = run.draws[:, split:]
 
-    def posterior(self, count: int) -> tuple[Floats, Floats]:
-        """Return (chain, draw, shared) posterior draws, and the (chain, draw) log density."""
-        draws = thinned(self._draws, max(count, len(self._draws) * FEWEST_DRAWS // 2))
+    def posterior(self, count: int, *, pilot: bool = False) -> tuple[Floats, Floats]:
+        """Return (chain, draw, shared) posterior draws, and the (chain, draw) log density.
+
+        A pilot counts from the other end of the chains, and so picks other draws.
+        """
+        draws = self._draws[:, ::-1] if pilot else self._draws
+        draws = thinned(draws, max(count, len(draws) * FEWEST_DRAWS // 2))
         return draws[:, :, self._shared], self._log_density(flat(draws)).reshape(draws.shape[:2])
 
     def completed(self, shared: Floats, rng: np.random.Generator) -> Floats:
@@ -113,24 +117,24 @@ class _Side:
 def between_runs(a: Run, b: Run, draws: int | None, rng: np.random.Generator, threads: int) -> LogRatio:
     """Return ``ln(Z_a / Z_b)`` from a bridge between the two posteriors, through the parameters they share.
 
-    Without a number of `draws`, a pilot finds how many are needed.
+    Without a number of `draws`, a pilot finds how many are needed. Its own estimate is never kept: to stop
+    whenever the error happens to look small would bias the result.
     """
     shared = [name for name in a.parameter_names if name in b]
     first, second = (_Side(run, shared, rng, threads) for run in (a, b))
 
-    def estimate(count: int) -> LogRatio:
-        (of_a, at_a), (of_b, at_b) = first.posterior(count), second.posterior(count)
+    def estimate(count: int, pilot: bool = False) -> LogRatio:
+        (of_a, at_a), (of_b, at_b) = (side.posterior(count, pilot=pilot) for side in (first, second))
         return bridge(at_a - second.completed(of_a, rng), first.completed(of_b, rng) - at_b)
 
-    result = estimate(draws or _PILOT)
     if draws is not None:
-        return result
-    if not result.trusted:
+        return estimate(draws)
+    trial = estimate(_PILOT, pilot=True)
+    if not trial.trusted:
         return estimate(_MOST_DRAWS)
-    needed = _PILOT * (result.error / (_PRECISION * max(1.0, abs(result.value)))) ** 2
+    needed = _PILOT * (trial.error / (_PRECISION * max(1.0, abs(trial.value)))) ** 2
     useful = min(_MOST_DRAWS, 2 * max(min(run.ess.values()) for run in (a, b)))  # more only repeat themselves
-    count = min(needed + _PILOT, useful)
-    return estimate(math.ceil(count)) if min(needed, count) > _PILOT else result
+    return estimate(math.ceil(max(_PILOT, min(needed + _PILOT, useful))))
 
 
 def log_evidence(run: Run, draws: int | None, rng: np.random.Generator, threads: int) -> LogRatio:
