@@ -23,6 +23,8 @@ if(PTAGP_SANITIZE)
   set(CMAKE_CXX_FLAGS_RELEASE "-O0 -g1")  # quick to compile, and with Eigen's assertions
   add_compile_options(-fsanitize=${PTAGP_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${PTAGP_SANITIZE})
+else()
+  set(wide_flags -O1)  # quick to compile: only the tests run these kernels
 endif()
 
 # Eigen is the pinned build requirement cmeel-eigen, or without Python any Eigen 3.4.
@@ -56,7 +58,7 @@ function(add_instruction_set name lanes)
 endfunction()
 
 add_instruction_set(baseline 2)
-add_instruction_set(wide 8 $<$<NOT:$<BOOL:${PTAGP_SANITIZE}>>:-O1>)
+add_instruction_set(wide 8 ${wide_flags})  # AVX-512's layout in portable code, so that any machine can test it
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" PTAGP_X86)
 if(PTAGP_X86)

@@ -65,6 +65,15 @@ synthetic::Recipe pulsar_with(int columns) {
                        : synthetic::Recipe{1, columns < 200 ? 250 : 957, 3, modes};
 }
 
+/// The heart of a rebuild: one chunk of whitened rows added to the Gram matrix.
+void gram_product(benchmark::State& state, const Kernels& kernels, int columns) {
+  const long ld = padded(columns);
+  const Buffer rows(kGramChunk * ld, 0.5);
+  Buffer gram(columns * ld, 0.0);
+  for (auto _ : state) kernels.add_gram(columns, kGramChunk, rows.data(), rows.data(), ld, gram.data(), ld);
+  report_flops(state, 1.0 * kGramChunk * columns * columns);
+}
+
 /// The whole projection: weights, jitter, Gram product, and elimination of the timing model.
 void gram_rebuild(benchmark::State& state, const Kernels& kernels, int columns) {
   const synthetic::Array array(kernels, pulsar_with(columns));
@@ -103,6 +112,7 @@ void jitter_solve(benchmark::State& state, const Kernels& kernels, int toas) {
     on_each_instruction_set("cholesky_of_proposals", {30, 60, 120, 200}, batched_cholesky<true>),
     on_each_instruction_set("cholesky_of_pulsars", {18, 28, 60}, batched_cholesky<false>),
     on_each_instruction_set("woodbury", {60, 400}, woodbury),
+    on_each_instruction_set("gram_product", {67, 107, 327}, gram_product),
     on_each_instruction_set("gram_rebuild", {67, 107, 327}, gram_rebuild),
     on_each_instruction_set("jitter_solve", {3960}, jitter_solve),
 };
