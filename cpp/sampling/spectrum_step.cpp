@@ -14,7 +14,8 @@ constexpr Effort kEffort{4, 8}, kWalkEffort{3, 3};
 constexpr int kFewColumns = 40;
 constexpr Effort kFewColumnsEffort{4, 12};
 
-/// Joint proposals wait for a sign of slow mixing, unless one costs under this share of a visit.
+/// Joint proposals wait for a sign of slow mixing, unless they are for whole processes and one costs under
+/// this share of a visit.
 constexpr double kNegligible = 0.125;
 constexpr Effort kJointEffort{0, 8};
 
@@ -115,7 +116,8 @@ SpectrumStep::SpectrumStep(const Model& model, int pulsar, bool independence) {
       return Block(std::move(parameters), independence ? effort : kWalkEffort, independence);
     }
     if (!independence) return std::nullopt;
-    const bool negligible = std::pow(columns, 3) < kNegligible * visit_cost(model, pulsar);
+    const bool negligible =
+        node.pieces.size() > 1 && std::pow(columns, 3) < kNegligible * visit_cost(model, pulsar);
     return Block(std::move(parameters), negligible ? kEffort : kJointEffort);
   };
   root_ = plan_columns(model, terms, model.pulsar(pulsar).columns, make);
