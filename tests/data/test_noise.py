@@ -124,7 +124,8 @@ def test_rnamp_is_converted_as_pint_does(tmp_path):
     from pint.models import get_model
 
     path = write(tmp_path / "n.par", "PSR X\nF0 1\nPEPOCH 55000\nRNAMP 0.17173D-01\nRNIDX -4.9\n")
-    amplitude, gamma = get_model(path).components["PLRedNoise"].get_plc_vals()[:2]
+    red = get_model(path).components["PLRedNoise"]
+    amplitude, gamma = (getattr(red, "get_plc_vals", None) or red.get_pl_vals)()[:2]  # its name in PINT 1.1
     values = read_noise(path)
     assert 10 ** values["X_red_noise_log10_A"] == pytest.approx(
         amplitude, rel=1e-4, abs=0

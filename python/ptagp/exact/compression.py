@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import linalg
 
 from ptagp.errors import InputError
 from ptagp.exact import components
@@ -39,7 +38,7 @@ class _CompressedPulsar:
         if reference is not None:
             # Weighted least squares gives the same coordinates, but uncorrelated with Hcᵀy at that noise.
             weighted = QuickWeight(WhiteCovariance.of(pulsar, reference), timing).multiply(kept)
-            self._compressor = weighted @ linalg.inv(kept.T @ weighted)
+            self._compressor = weighted @ np.linalg.inv(kept.T @ weighted)
         names = column_parameters(pulsar) + white_parameters(pulsar, with_jitter=True)
         self.products = Remembered(self._products, names)
 
