@@ -37,27 +37,27 @@ RACE, RACE_ESS, RACE_CALLS = "hd_ng15_full_noise", 400, 50
 DRAWS = {
     "noise_j0557": 20_000,
     "noise_epta_j1738": 10_000,
-    "noise_b1855": 6_000,
+    "noise_b1855": 20_000,
     "spectrum_b1855": 15_000,
-    "hd_epta_six": 15_000,
-    "curn_ng15": 8_000,
-    "hd_ng15": 5_000,
+    "hd_epta_six": 30_000,
+    "curn_ng15": 12_000,
+    "hd_ng15": 10_000,
     "noise_j1910": 6_000,
     "clock_ephemeris_epta_six": 3_000,
-    "curn_ng15_fixed_gamma": 6_000,
+    "curn_ng15_fixed_gamma": 12_000,
     "hd_mdc_open2": 1_500,
-    "hd_spectrum_ng15": 4_000,
-    "noise_epta_j1600": 1_000,
-    "curn_epta": 1_000,
-    "hd_epta": 1_000,
+    "hd_spectrum_ng15": 8_000,
+    "noise_epta_j1600": 3_000,
+    "curn_epta": 3_000,
+    "hd_epta": 3_000,
 }
 PEER_STEPS = {
-    "noise_j0557": 25_000,
-    "noise_epta_j1738": 40_000,
-    "noise_b1855": 1_200,
-    "spectrum_b1855": 150_000,
-    "hd_epta_six": 12_000,
-    "curn_ng15": 120,  # NUTS draws, after as many of warm-up
+    "noise_j0557": 100_000,
+    "noise_epta_j1738": 160_000,
+    "noise_b1855": 40_000,
+    "spectrum_b1855": 600_000,
+    "hd_epta_six": 200_000,
+    "curn_ng15": 1_500,  # NUTS draws
 }
 
 
@@ -72,7 +72,7 @@ class Setting:
 
 ALL_CASES = (*SAMPLING, RACE, *(case for case in DRAWS if case not in SAMPLING))
 SETTINGS = {
-    "quick": Setting(1, 0.5, 1, 0.3, ("noise_j0557", "noise_epta_j1738", "spectrum_b1855", "hd_epta_six")),
+    "quick": Setting(1, 0.1, 1, 0.3, ("noise_j0557", "noise_epta_j1738", "spectrum_b1855", "hd_epta_six")),
     "short": Setting(1, 1, 3, 0.5, ALL_CASES),
-    "full": Setting(10, 20, 3, 5.0, ALL_CASES),
+    "full": Setting(10, 5, 3, 5.0, ALL_CASES),
 }
